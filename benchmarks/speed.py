@@ -24,9 +24,9 @@ from benchmarks.tables import machine, markdown
 from dhngen.engines.casadi_solvers import CasadiSolvers
 from dhngen.engines.embedded import EmbeddedEngine
 from dhngen.engines.interface import Request
+from dhngen.inputs.writer import write_instance
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.model import Network, Series
-from dhngen.network.writer import write_instance
 
 SHORT_S = 10  # a shorter run is repeated, and the median of three counts
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dhngen.network.model import Consumer, Network, Node, Pipe, Plant, Series, Source, Time
-from dhngen.simulation.schedule import Schedule
+from dhngen.network.schedule import Schedule
 
 DENSITY, HEAT_CAPACITY, GROUND_C = 997.0, 4190.0, 5.0
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from benchmarks.validation.page import IMAGES, Check, Section, small_figure, table
 from dhngen.network.model import Consumer, Floats, Ground, Network, Node, Pipe, Plant, Series, Source, Time
+from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.plug_flow import DEFAULT_STEP_S, simulate
-from dhngen.simulation.schedule import constant_schedule
 
 TARGET_PERCENT = 2.0
 SUPPLY_C, RETURN_C, GROUND_C = 50.0, 30.0, 12.0

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.validation.page import IMAGES, Check, Section, small_figure, table
 from dhngen.network.model import Consumer, Floats, Ground, Network, Node, Pipe, Plant, Series, Time
+from dhngen.network.schedule import Schedule
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.schedule import Schedule
 
 TARGET_K = 1.0
 LENGTH_M, BORE_M, OUTSIDE_M = 39.0, 0.05248, 0.0603

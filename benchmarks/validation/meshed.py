@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.validation.page import Check, Section, table
 from dhngen.network.circuit import Junction
 from dhngen.network.model import SIDES, Floats, Network, Time
+from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.schedule import constant_schedule
 
 TARGET_PERCENT = 1.0
 PYTHON_VARIABLE = "DHNGEN_PANDAPIPES_PYTHON"

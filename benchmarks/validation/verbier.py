@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.validation.page import IMAGES, Check, Section, small_figure, table
-from dhngen.network.importers import import_network
+from dhngen.importers import import_network
 from dhngen.network.model import Floats, Ground, Network, Series, Time
+from dhngen.network.schedule import Schedule
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.schedule import Schedule
 
 TARGET_K = 1.0
 PUBLISHED_K = 0.83

@@ -6,7 +6,9 @@ The names in `__all__` are the public API, described in docs/api.md. Everything 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from dhngen.version import VERSION
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from dhngen.ampl.errors import AmplError
@@ -18,15 +20,15 @@ if TYPE_CHECKING:
     from dhngen.api.running import Run, run
     from dhngen.api.solving import solve
     from dhngen.engines.interface import EngineError
-    from dhngen.network.errors import InputError
     from dhngen.network.model import Network
     from dhngen.results.result import Result, load_result
+    from dhngen.tables.errors import InputError
 
 # Each name is imported on first use, so that `--help` and `emit` do not wait for a solver to load.
 _HOMES = {
     "AmplError": "ampl.errors",
     "EngineError": "engines.interface",
-    "InputError": "network.errors",
+    "InputError": "tables.errors",
     "Network": "network.model",
     "Result": "results.result",
     "Run": "api.running",

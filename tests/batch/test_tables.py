@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from dhngen.batch.store import claim
-from dhngen.network.errors import InputError
 from dhngen.results.comparison import COLUMNS, frame_of, performance_profile, read_comparison
 from dhngen.results.comparison_files import write_rows, write_views
 from dhngen.results.comparison_tables import latex_table, markdown_table, terminal_table
+from dhngen.tables.errors import InputError
 from support import ROOT
 
 AWKWARD = [

@@ -5,7 +5,7 @@ import pytest
 import dhngen
 from benchmarks.networks import random_network
 from control.plans import network, plan, slow_unless
-from dhngen.api.baseline import best_constant
+from dhngen.control.baseline import best_constant
 from support import CASES
 
 
@@ -25,7 +25,9 @@ def test_with_limited_waste_heat_the_pipes_are_heated_before_the_peak_and_save_g
     assert stored_kwh[:peak].max() > max(stored_kwh[0], stored_kwh[peak])
     constant = best_constant(result.network)
     assert constant.status == "optimal"
-    assert result.summary["energy_kwh"]["sources"]["gas"] < constant.summary["energy_kwh"]["sources"]["gas"]
+    assert result.summary["energy_kwh"]["sources"]["gas"] < constant.operation.over_the_day(
+        constant.operation.source_heat_kw[1]
+    )
 
 
 @pytest.mark.parametrize("name", ["base", slow_unless(False, "aroma")])

@@ -12,8 +12,8 @@ from click.testing import CliRunner
 import dhngen
 from amplpy_stand_in import StandIn
 from dhngen.cli import main
-from dhngen.engines import amplpy_engine, catalogue
-from dhngen.engines.interface import EngineError, NotApplicable, Request
+from dhngen.engines import amplpy_engine, catalogue, solver_names
+from dhngen.engines.interface import EngineError, NotApplicable, Request, Unavailable
 from support import CASES
 
 MODEL = """
@@ -39,7 +39,7 @@ def stand_ins(monkeypatch):
     """Every stand-in that the test starts."""
     started = []
     monkeypatch.setattr(amplpy, "AMPL", lambda: started.append(StandIn()) or started[-1])
-    for module in (amplpy_engine, catalogue):
+    for module in (amplpy_engine, catalogue, solver_names):
         monkeypatch.setattr(module, "find_executable", lambda name: Path(name) if name in ("ipopt", "knitro") else None)
     return started
 
@@ -209,7 +209,7 @@ def test_a_licence_limit_is_named(on_stand_in, monkeypatch):
     engine, ampl = on_stand_in
     refusal = amplpy.AMPLException("-", 1, 0, "Sorry, a demo license is limited to 300 variables")
     monkeypatch.setattr(ampl, "solve", lambda: ampl.errors.warning(refusal))
-    with pytest.raises(catalogue.Unavailable, match=r"licence does not cover.*300 variables"):
+    with pytest.raises(Unavailable, match=r"licence does not cover.*300 variables"):
         engine.solve(Request())
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dhngen.modeling.gams import SETS
-from dhngen.network.guarding import unguard
+from dhngen.tables.guarding import unguard
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
 _FUNCTIONS = {"neg": operator.neg, "abs": abs, "sqrt": lambda x: x**0.5, "max": np.maximum, "min": np.minimum}

@@ -17,7 +17,7 @@ from dhngen.modeling.gams_labels import RESERVED, assign_labels
 from dhngen.modeling.render import data_text, model_text
 from dhngen.modeling.variants import DEFAULT_VARIANT
 from dhngen.network.circuit import build_circuit
-from dhngen.network.guarding import guard, unguard
+from dhngen.tables.guarding import guard, unguard
 from tests.modeling.renaming import ID_COUNT, ids, renamed
 
 any_ids = st.lists(ids(), min_size=ID_COUNT, max_size=ID_COUNT, unique=True)

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dhngen.inputs.reader import read_instance
 from dhngen.network import presolve
 from dhngen.network.circuit import Junction, build_circuit
 from dhngen.network.hydraulics import Hydraulics, resistance_bar
 from dhngen.network.model import Consumer, Network, Node, Pipe, Plant, Series, Source, Water
-from dhngen.network.reader import read_instance
 from support import CASES
 
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import ncx2
 
 from dhngen.network.circuit import Junction
+from dhngen.network.schedule import Schedule, constant_schedule
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.schedule import Schedule, constant_schedule
 from simulation_networks import (
     DENSITY,
     GROUND_C,

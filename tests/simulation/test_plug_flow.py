@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.validation.resolution import zigzag
-from dhngen.network.reader import read_instance
+from dhngen.inputs.reader import read_instance
+from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.schedule import constant_schedule
 from simulation_networks import GROUND_C, HEAT_CAPACITY, imbalance, network_of, pipe, plant, schedule_of, tap
 from support import CASES
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dhngen.inputs.reader import read_instance
 from dhngen.network.model import Source
-from dhngen.network.reader import read_instance
+from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.replay import replay
-from dhngen.simulation.schedule import constant_schedule
 from simulation_networks import network_of, pipe, plant, schedule_of, tap
 from support import CASES
 

@@ -4,10 +4,10 @@ import pytest
 
 from benchmarks.validation import destest, liege, meshed, plans, verbier
 from benchmarks.validation.__main__ import main, page
-from dhngen.network.importers import import_network
-from dhngen.network.reader import read_instance
+from dhngen.importers import import_network
+from dhngen.inputs.reader import read_instance
+from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.schedule import constant_schedule
 from simulation_networks import imbalance
 from support import CASES, outside_data
 

@@ -1,20 +1,16 @@
 """The value of a numeric, symbolic or logical expression for every row of a frame at once."""
 
-from __future__ import annotations
-
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dhngen.ampl import limits, sets
 from dhngen.ampl.entities import Node
 from dhngen.ampl.operators import COMPARISONS, OPERATORS
+from dhngen.ampl.scope import Scope
 from dhngen.ampl.symbols import is_string, spell
 from dhngen.ampl.tables import Column, Frame, Mask, spread
-
-if TYPE_CHECKING:
-    from dhngen.ampl.model import Model
 
 _REDUCTIONS: dict[str, tuple[np.ufunc, Any]] = {
     "sum": (np.add, 0.0),
@@ -33,7 +29,7 @@ _FUNCTIONS: dict[str, Any] = {name: operator.function(np) for name, operator in 
 }
 
 
-def value(model: Model, node: Node, frame: Frame) -> Column:
+def value(model: Scope, node: Node, frame: Frame) -> Column:
     """A column of floats, or of booleans for a condition. Nothing is evaluated for a frame without rows."""
     if not frame.size:
         return np.zeros(0, bool if node.kind == "logical" else float)
@@ -73,7 +69,7 @@ def _undefined(node: Node, columns: list[Column]) -> Exception:
     return node.place.error(f"cannot evaluate {node.operator}({', '.join(arguments)})")
 
 
-def compare(model: Model, operator: str, node: Node, left: Column, right: Column) -> Mask:
+def compare(model: Scope, operator: str, node: Node, left: Column, right: Column) -> Mask:
     function = _FUNCTIONS[operator]
     if operator in ("==", "!=") or not (is_string(left).any() or is_string(right).any()):
         return function(left, right)
@@ -103,14 +99,14 @@ def _to_digits(values: Column, digits: Column) -> Column:
     return np.array([float(f"{number:.{int(count)}g}") for number, count in pairs])
 
 
-def _numeric(model: Model, node: Node, frame: Frame) -> Column:
+def _numeric(model: Scope, node: Node, frame: Frame) -> Column:
     column = value(model, node.operands[0], frame)
     if (strings := is_string(column)).any():
         raise node.place.error(f"expected a number, found {spell(model.symbols.member(column[strings][0]))}")
     return column
 
 
-def _choice(model: Model, node: Node, frame: Frame) -> Column:
+def _choice(model: Scope, node: Node, frame: Frame) -> Column:
     condition = value(model, node.operands[0], frame)
     holds = np.count_nonzero(condition)
     if holds in (0, len(condition)):
@@ -122,7 +118,7 @@ def _choice(model: Model, node: Node, frame: Frame) -> Column:
     return result
 
 
-def _connective(model: Model, node: Node, frame: Frame) -> Column:
+def _connective(model: Scope, node: Node, frame: Frame) -> Column:
     """The right side is evaluated only where the left one leaves the answer open."""
     result = spread(value(model, node.operands[0], frame), frame.size).copy()
     rows = frame.where(result if node.operator == "and" else ~result)
@@ -130,7 +126,7 @@ def _connective(model: Model, node: Node, frame: Frame) -> Column:
     return result
 
 
-def _iterated(model: Model, node: Node, frame: Frame) -> Column:
+def _iterated(model: Scope, node: Node, frame: Frame) -> Column:
     inner, owners = sets.expand(model, node.operands[0], frame)
     function, empty = _REDUCTIONS[node.detail]
     result = np.full(frame.size, empty)
@@ -138,7 +134,7 @@ def _iterated(model: Model, node: Node, frame: Frame) -> Column:
     return result
 
 
-def _concatenate(model: Model, node: Node, frame: Frame) -> Column:
+def _concatenate(model: Scope, node: Node, frame: Frame) -> Column:
     pairs = np.broadcast(*[value(model, operand, frame) for operand in node.operands])
     codes = []
     for pair in pairs:
@@ -149,23 +145,23 @@ def _concatenate(model: Model, node: Node, frame: Frame) -> Column:
     return np.array(codes)
 
 
-def _membership(model: Model, node: Node, frame: Frame) -> Column:
+def _membership(model: Scope, node: Node, frame: Frame) -> Column:
     return sets.contains(model, node.operands[0], frame, [value(model, part, frame) for part in node.operands[1:]])
 
 
-def _within(model: Model, node: Node, frame: Frame) -> Column:
+def _within(model: Scope, node: Node, frame: Frame) -> Column:
     owners, columns = sets.members(model, node.operands[0], frame)
     result = np.ones(frame.size, bool)
     result[owners[~spread(sets.contains(model, node.operands[1], frame.select(owners), columns), len(owners))]] = False
     return result
 
 
-def _cardinality(model: Model, node: Node, frame: Frame) -> Column:
+def _cardinality(model: Scope, node: Node, frame: Frame) -> Column:
     family, which = sets.family(model, node.operands[0], frame)
     return family.counts[which].astype(float)
 
 
-def _order(model: Model, node: Node, frame: Frame) -> Column:
+def _order(model: Scope, node: Node, frame: Frame) -> Column:
     """first, last, member, ord, next and prev."""
     name, ordered = node.detail, node.operands[0]
     family, which = sets.family(model, ordered, frame)

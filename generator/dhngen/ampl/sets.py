@@ -3,10 +3,7 @@
 The sets of all rows are laid end to end, and `owners` tells for each member which row it belongs to.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +11,7 @@ from dhngen.ampl import limits
 from dhngen.ampl.entities import Indexing, Item, Node
 from dhngen.ampl.errors import AmplError, Place
 from dhngen.ampl.problem import Ints
+from dhngen.ampl.scope import Scope
 from dhngen.ampl.tables import (
     FIRST_ROW,
     NO_ROWS,
@@ -30,20 +28,17 @@ from dhngen.ampl.tables import (
     unit_frame,
 )
 
-if TYPE_CHECKING:
-    from dhngen.ampl.model import Model
-
 Members = tuple[Ints, Columns]
 
 
-def table(model: Model, node: Node, dimension: int = 1) -> Table:
+def table(model: Scope, node: Node, dimension: int = 1) -> Table:
     """The members of a set that depends on no dummy."""
     if node.operator == "set" and not node.operands:
         return model.family(node.detail, FIRST_ROW, node.place).members
     return Table(members(model, node, unit_frame(), dimension)[1])
 
 
-def family(model: Model, node: Node, frame: Frame) -> tuple[Family, Ints]:
+def family(model: Scope, node: Node, frame: Frame) -> tuple[Family, Ints]:
     """Some sets, and which of them `node` is in each row."""
     if node.operator == "set":
         which = model.locate(node, frame)
@@ -54,7 +49,7 @@ def family(model: Model, node: Node, frame: Frame) -> tuple[Family, Ints]:
     return Family(Table(columns), counts, np.ones(frame.size, bool)), np.arange(frame.size)
 
 
-def domain(model: Model, node: Node | None) -> Domain:
+def domain(model: Scope, node: Node | None) -> Domain:
     if node is None:
         return Domain((), ())
     indexing: Indexing = node.detail
@@ -72,7 +67,7 @@ def _runs(counts: Column, place: Place) -> tuple[Ints, Ints]:
     return runs(counts.astype(np.int64, copy=False))
 
 
-def members(model: Model, node: Node, frame: Frame, dimension: int = 1) -> Members:
+def members(model: Scope, node: Node, frame: Frame, dimension: int = 1) -> Members:
     """The owners and columns of a set's members. `dimension` serves for {}, which has none of its own."""
     dimension = node.dimension or dimension
     operator, operands = node.operator, node.operands
@@ -141,14 +136,14 @@ def _distinct(owners: Ints, columns: Columns) -> Members:
     return owners[first], [column[first] for column in columns]
 
 
-def _range(model: Model, node: Node, frame: Frame) -> tuple[Column, Column, Column]:
+def _range(model: Scope, node: Node, frame: Frame) -> tuple[Column, Column, Column]:
     first, last, step = (model.value(operand, frame) for operand in node.operands)
     if not step.all():
         raise node.place.error("the step of a range cannot be 0")
     return first, step, np.maximum(np.floor((last - first) / step) + 1, 0)
 
 
-def contains(model: Model, node: Node, frame: Frame, columns: Columns) -> Mask:
+def contains(model: Scope, node: Node, frame: Frame, columns: Columns) -> Mask:
     """Whether each row's tuple is in that row's set."""
     operator, operands = node.operator, node.operands
     if not frame.size or not node.dimension:
@@ -172,7 +167,7 @@ def contains(model: Model, node: Node, frame: Frame, columns: Columns) -> Mask:
     return found.owned.find([which, *columns]) >= 0
 
 
-def expand(model: Model, node: Node, frame: Frame) -> tuple[Frame, Ints]:
+def expand(model: Scope, node: Node, frame: Frame) -> tuple[Frame, Ints]:
     """A frame with a row for each member of the indexing in each row of `frame`, and the owners of those rows."""
     indexing: Indexing = node.detail
     owners = np.arange(frame.size)
@@ -204,7 +199,7 @@ def expand(model: Model, node: Node, frame: Frame) -> tuple[Frame, Ints]:
 
 
 def _pairs(
-    model: Model, item: Item, source: Table, frame: Frame, conditions: Sequence[Node], unbound: set[str]
+    model: Scope, item: Item, source: Table, frame: Frame, conditions: Sequence[Node], unbound: set[str]
 ) -> tuple[Ints, Ints]:
     """Pairs of a frame's row and a set's row, in order, among which are all that the slices and conditions admit."""
     place = item.set.place
@@ -227,7 +222,7 @@ def _join(keys: Table, wanted: Columns, size: int, place: Place) -> tuple[Ints, 
 
 
 def _join_on_equality(
-    model: Model, item: Item, source: Table, frame: Frame, conditions: Sequence[Node], unbound: set[str]
+    model: Scope, item: Item, source: Table, frame: Frame, conditions: Sequence[Node], unbound: set[str]
 ) -> tuple[Ints, Ints] | None:
     """Uses a condition such as head[p] = n, or several joined by `or`, to avoid the product of both sets."""
     own = set(item.dummies)

@@ -17,7 +17,7 @@ RUN_TIME_LIMIT_S = 900.0  # of each run in a comparison
 
 
 def require_choice(option: str, value: str, known: Collection[str]) -> None:
-    from dhngen.network.errors import InputError, quoted, suggestion
+    from dhngen.tables.errors import InputError, quoted, suggestion
 
     if value not in known:
         raise InputError(f"{option} is one of {', '.join(known)}, not {quoted(value)}{suggestion(value, known)}")

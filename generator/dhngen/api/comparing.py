@@ -17,9 +17,9 @@ from dhngen.batch.jobs import Job, failure
 from dhngen.batch.pools import Submit, completed, dask_pool, local_pool
 from dhngen.engines.catalogue import list_solvers, require_solver
 from dhngen.engines.interface import EngineError
-from dhngen.network.errors import InputError
 from dhngen.results.comparison import Row, frame_of
 from dhngen.results.comparison_files import write_rows, write_views
+from dhngen.tables.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from dhngen.modeling.data import ModelData, model_data
 from dhngen.modeling.render import ampl_files, data_text, model_text
 from dhngen.modeling.variants import VARIANTS, Variant
 from dhngen.network.circuit import build_circuit
-from dhngen.network.errors import InputError
+from dhngen.tables.errors import InputError
 
 _COMMENT = {".mod": "#", ".dat": "#", ".run": "#", ".gms": "*", ".inc": "*"}
 

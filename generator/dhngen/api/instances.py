@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dhngen.api.choices import IMPORT_FORMATS, require_choice
-from dhngen.network.describe import describe
+from dhngen.inputs.describe import describe
+from dhngen.inputs.reader import read_instance
 from dhngen.network.model import Network
-from dhngen.network.reader import read_instance
 
 Instance = str | Path | Network
 
@@ -31,7 +31,7 @@ def check(instance: Instance = "aroma") -> str:
 
 def new(folder: str | Path) -> Path:
     """Write a small commented example to start from. The folder must be new or empty."""
-    from dhngen.network.example import write_example
+    from dhngen.inputs.example import write_example
 
     write_example(Path(folder))
     return Path(folder)
@@ -39,7 +39,7 @@ def new(folder: str | Path) -> Path:
 
 def import_network(format: str, path: str | Path, out: str | Path) -> str:
     """Make an instance folder of pandapipes, dhnx or opendhn files. Returns what was assumed and what is missing."""
-    from dhngen.network import importers
+    from dhngen.importers import import_network
 
     require_choice("format", format, IMPORT_FORMATS)
-    return str(importers.import_network(format, Path(path), Path(out)))
+    return str(import_network(format, Path(path), Path(out)))

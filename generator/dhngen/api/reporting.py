@@ -3,18 +3,19 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from dhngen.api.baseline import best_constant
 from dhngen.api.choices import require_choice
 from dhngen.api.replaying import replay_result, verdict_of
+from dhngen.api.summary import result_of
+from dhngen.control.baseline import best_constant
 from dhngen.engines.interface import EngineError
-from dhngen.network.errors import InputError, Problem
+from dhngen.reports.comparison_page import comparison_report
+from dhngen.reports.day import Replayed
+from dhngen.reports.page import write_report
+from dhngen.reports.result_page import result_report
 from dhngen.results.comparison import is_comparison, read_comparison
-from dhngen.results.report.comparison_page import comparison_report
-from dhngen.results.report.day import Replayed
-from dhngen.results.report.page import write_report
-from dhngen.results.report.result_page import result_report
 from dhngen.results.report_files import PAGE
 from dhngen.results.result import Result, load_result
+from dhngen.tables.errors import InputError, Problem
 
 FIGURE_FORMATS = ("svg", "png")
 
@@ -71,7 +72,7 @@ def _constant(result: Result, tell: Callable[[str], None]) -> Result | str:
         return f"The best constant supply temperature could not be computed: {error}"
     if constant.status == "infeasible":
         return "No constant supply temperature was found that meets every limit."
-    return constant
+    return result_of(constant.operation, constant.status)
 
 
 def _replayed(result: Result, tell: Callable[[str], None]) -> Replayed:

@@ -9,7 +9,7 @@ from typing import Any
 from dhngen.api.choices import ENGINES, require_choice
 from dhngen.engines.catalogue import open_engine
 from dhngen.engines.interface import Request
-from dhngen.network.errors import InputError, Problem
+from dhngen.tables.errors import InputError, Problem
 
 # The penalty of an emitted model, in EUR, above which it is slack and not round-off.
 _NOTABLE_PENALTY = 1e-3

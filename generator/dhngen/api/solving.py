@@ -12,17 +12,18 @@ from typing import Any
 from dhngen.api.choices import ENGINES, METHODS, PENALTY_ROUNDS, STARTS, VARIANT, require_choice
 from dhngen.api.emitting import choose_variant, relaxed_conditions
 from dhngen.api.instances import Instance, network_of
-from dhngen.api.replaying import replay_operation, verdict_of
-from dhngen.api.safety import make_safe
+from dhngen.api.replaying import verdict_of
 from dhngen.api.summary import operation_summary
 from dhngen.control.chain import Planner
 from dhngen.control.diagnosis import explain
 from dhngen.control.runner import Plan
+from dhngen.control.safety import make_safe
 from dhngen.control.settings import Settings
 from dhngen.network.circuit import build_circuit
-from dhngen.network.errors import InputError
 from dhngen.results.result import Result, require_replaceable
 from dhngen.results.tables import plan_tables
+from dhngen.simulation.following import replay_operation
+from dhngen.tables.errors import InputError
 
 
 def solve(

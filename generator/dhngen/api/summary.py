@@ -3,9 +3,10 @@
 import platform
 from typing import Any
 
-import dhngen
 from dhngen.network.operation import Operation
-from dhngen.results.result import FORMAT
+from dhngen.results.result import FORMAT, Result
+from dhngen.results.tables import plan_tables
+from dhngen.version import VERSION
 
 
 def operation_summary(operation: Operation, status: str) -> dict[str, Any]:
@@ -23,5 +24,10 @@ def operation_summary(operation: Operation, status: str) -> dict[str, Any]:
             "stored_change": float(operation.stored_heat_kwh[-1] - operation.stored_heat_kwh[0]),
             "pumps": total(operation.pump_kw),
         },
-        "versions": {"dhngen": dhngen.__version__, "python": platform.python_version()},
+        "versions": {"dhngen": VERSION, "python": platform.python_version()},
     }
+
+
+def result_of(operation: Operation, status: str) -> Result:
+    """With the shared part of the summary alone."""
+    return Result(operation.circuit.network, operation_summary(operation, status), plan_tables(operation))

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from dhngen.batch.jobs import Job, instance_files
+from dhngen.inputs.reader import read_instance
+from dhngen.inputs.writer import write_instance
 from dhngen.modeling.variants import VARIANTS
-from dhngen.network.errors import InputError, Problem
 from dhngen.network.model import Network
-from dhngen.network.reader import read_instance
-from dhngen.network.writer import write_instance
+from dhngen.tables.errors import InputError, Problem
 
 Overrides = Mapping[str, object]
 Cases = dict[tuple[str, str], Network]  # by the labels of the instance and the scenario

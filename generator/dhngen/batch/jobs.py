@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import dhngen
+from dhngen.inputs.writer import write_instance
 from dhngen.network.model import Network
-from dhngen.network.writer import write_instance
+from dhngen.version import VERSION
 
 _LONGEST_NAME = 100
 
@@ -37,9 +37,7 @@ class Job:
     def fingerprint(self) -> str:
         """Changes with the input, the options and dhngen's version."""
         files = {name: hashlib.sha256(content).hexdigest() for name, content in self.instance.items()}
-        return hashlib.sha256(
-            json.dumps([dhngen.__version__, files, self.options], sort_keys=True).encode()
-        ).hexdigest()
+        return hashlib.sha256(json.dumps([VERSION, files, self.options], sort_keys=True).encode()).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)

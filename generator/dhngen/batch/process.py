@@ -45,7 +45,7 @@ def _wait_for_child(folder: Path, overdue: Callable[[], bool]) -> int | None:
     # One thread a run keeps times comparable. The child finds its modules where we found ours.
     environment = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1", **os.environ}
     environment |= {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "PYTHONUTF8": "1", "TMPDIR": str(folder)}
-    command = [sys.executable, "-P", "-X", "faulthandler", "-m", "dhngen.batch.child", str(folder)]
+    command = [sys.executable, "-P", "-X", "faulthandler", "-m", "dhngen.api.batch_run", str(folder)]
     with (
         (folder / "log").open("wb") as log,
         subprocess.Popen(

@@ -6,12 +6,12 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-import dhngen
 from dhngen.batch.jobs import Finished, Job
-from dhngen.network.errors import InputError, Problem
 from dhngen.results.atomic import replace_file, replacing
 from dhngen.results.comparison import FORMAT, MARKER, is_comparison
 from dhngen.results.result import require_replaceable
+from dhngen.tables.errors import InputError, Problem
+from dhngen.version import VERSION
 
 RUNS = "runs"
 
@@ -26,7 +26,7 @@ def require_usable(folder: Path, jobs: list[Job]) -> None:
 
 def claim(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    replace_file(folder / MARKER, json.dumps({"format": FORMAT, "versions": {"dhngen": dhngen.__version__}}) + "\n")
+    replace_file(folder / MARKER, json.dumps({"format": FORMAT, "versions": {"dhngen": VERSION}}) + "\n")
     (folder / RUNS).mkdir(exist_ok=True)
 
 

@@ -14,9 +14,9 @@ from dhngen.ampl.problem import Floats, Member
 from dhngen.ampl.symbols import spell, subscripted
 from dhngen.engines.amplpy_conditions import evaluate_point, stationarity
 from dhngen.engines.amplpy_session import Session
-from dhngen.engines.catalogue import Unavailable, find_executable
 from dhngen.engines.executables import failure_of, iterations_in
-from dhngen.engines.interface import Evaluation, NotApplicable, Outcome, Request, Subscripts
+from dhngen.engines.interface import Evaluation, NotApplicable, Outcome, Request, Subscripts, Unavailable
+from dhngen.engines.solver_names import find_executable
 from dhngen.engines.solver_options import options_variable, short_name
 
 Key = tuple[Member, ...]

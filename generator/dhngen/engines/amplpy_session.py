@@ -9,8 +9,7 @@ from typing import Any
 import amplpy
 
 from dhngen.ampl.errors import AmplError
-from dhngen.engines.catalogue import Unavailable
-from dhngen.engines.interface import EngineError
+from dhngen.engines.interface import EngineError, Unavailable
 
 HOW_TO_GET_AMPL = """AMPL could not be started. To get it, with Ipopt:
     python -m amplpy.modules install coin

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from dhngen.ampl.interpreter import Interpreter
 from dhngen.ampl.problem import Floats, Problem
-from dhngen.engines import catalogue
 from dhngen.engines.casadi_solvers import CasadiSolvers
 from dhngen.engines.conditions import evaluate_point, stationarity
 from dhngen.engines.interface import Answer, EngineError, Evaluation, Outcome, Request, Subscripts
+from dhngen.engines.solver_names import CASADI_SOLVERS
 
 
 class EmbeddedEngine:
@@ -93,7 +93,7 @@ class EmbeddedEngine:
             from dhngen.engines.reduced.solver import solve_reduced
 
             return solve_reduced
-        if request.solver in catalogue.CASADI_SOLVERS:
+        if request.solver in CASADI_SOLVERS:
             return self._casadi.solve
         from dhngen.engines.executables import solve_with_executable
 

@@ -13,8 +13,8 @@ from dhngen.ampl.errors import AmplError
 from dhngen.ampl.nl import write_nl
 from dhngen.ampl.problem import Problem
 from dhngen.ampl.sol import read_sol
-from dhngen.engines.catalogue import Unavailable, require_executable
-from dhngen.engines.interface import Answer, EngineError, NotApplicable, Request
+from dhngen.engines.interface import Answer, EngineError, NotApplicable, Request, Unavailable
+from dhngen.engines.solver_names import require_executable
 from dhngen.engines.solver_options import options_variable, short_name, takes_time_limit
 
 # How long after its own time limit a solver may take to end its iteration and write the point.

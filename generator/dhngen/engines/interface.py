@@ -29,6 +29,10 @@ class NotApplicable(EngineError):
     """The chosen solver cannot take this problem, though another may."""
 
 
+class Unavailable(NotApplicable):
+    """An engine, a solver or a licence is missing on this machine."""
+
+
 @dataclass(frozen=True)
 class Control:
     """Members of a variable that the operator sets."""

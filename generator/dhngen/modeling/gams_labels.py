@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from dhngen.modeling.data import ModelData
-from dhngen.network.guarding import guard
+from dhngen.tables.guarding import guard
 
 MAX_LENGTH = 63
 

@@ -1,1 +1,1 @@
-"""The instance: its types, reading, checks, topology and importers."""
+"""What a network is: its types, its circuit, presolve and hydraulics. Nothing here touches a file."""

@@ -1,1 +1,1 @@
-"""Result tables, comparisons and reports."""
+"""Result tables and folders, and comparisons."""

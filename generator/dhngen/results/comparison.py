@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dhngen.network.errors import InputError, Problem
-from dhngen.network.guarding import guard, unguard
+from dhngen.tables.errors import InputError, Problem
+from dhngen.tables.guarding import guard, unguard
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,11 +4,11 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
-from dhngen.network.guarding import guard
 from dhngen.results.atomic import remove_files, replace_file
 from dhngen.results.comparison import TABLE, Row, csv_text, draw_profile, frame_of, performance_profile
 from dhngen.results.comparison_tables import latex_table, markdown_table, terminal_table
 from dhngen.results.report_files import report_files
+from dhngen.tables.guarding import guard
 
 # Made from the table, and so untrue once that changes.
 _VIEWS = ("comparison.txt", "comparison.md", "comparison.tex", "profile.csv", "profile.svg", "profile.png")

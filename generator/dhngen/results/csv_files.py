@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dhngen.network.errors import InputError, Problem
-from dhngen.network.guarding import guard, unguard
 from dhngen.results.tables import TEXT_COLUMNS, Columns
+from dhngen.tables.errors import InputError, Problem
+from dhngen.tables.guarding import guard, unguard
 
 
 def write_table(path: Path, table: Columns) -> None:

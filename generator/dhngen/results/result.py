@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dhngen.network.errors import InputError, Problem
+from dhngen.inputs.reader import read_instance
+from dhngen.inputs.writer import write_instance
 from dhngen.network.model import SIDES, Floats, Network
-from dhngen.network.reader import read_instance
-from dhngen.network.writer import write_instance
 from dhngen.results.atomic import finish_replacing, is_vacant, replacing
 from dhngen.results.csv_files import read_table, write_table
 from dhngen.results.report_files import report_files
 from dhngen.results.tables import Columns
+from dhngen.tables.errors import InputError, Problem
 
 if TYPE_CHECKING:
     import pandas as pd

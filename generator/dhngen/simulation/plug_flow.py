@@ -8,9 +8,9 @@ import numpy as np
 
 from dhngen.network.circuit import Circuit, Junction, build_circuit
 from dhngen.network.model import Floats, Ints, Network
+from dhngen.network.schedule import Schedule
 from dhngen.simulation.pipework import pipework_of, steady_contents
 from dhngen.simulation.pressure import pressures_and_pumps
-from dhngen.simulation.schedule import Schedule
 from dhngen.simulation.substations import substations_of
 from dhngen.simulation.supply import Drive, supply_windows
 from dhngen.simulation.trace import Trace

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from dhngen.network.model import Floats, Network
+from dhngen.network.schedule import Schedule
 from dhngen.simulation.breaches import Breach, find_breaches
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.schedule import Schedule
 from dhngen.simulation.trace import Trace
 
+TOLERATED_SHORTFALL_K = 0.3
 # Less than this is rounding, in a plan or in a demand that ends.
 NOTABLE_SHORTFALL_K = 0.005
 NOTABLE_DEMAND_KW = 1e-9
 NOTABLE_HEAT_KWH = 0.05
+
+Progress = Callable[[str], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,10 @@ class Replay:
     heat_error_percent: float | None  # the plants' energy above the plan's; None without a plan that makes heat
     worst_heat_error_kw: float | None  # signed likewise, for one plant at one of the plan's time points
     breaches: tuple[Breach, ...]
+
+    @property
+    def holds(self) -> bool:
+        return self.worst_shortfall_k <= TOLERATED_SHORTFALL_K and not self.breaches
 
     def summary(self) -> dict[str, Any]:
         """The verdict and the energy balance, ready for JSON."""
@@ -86,10 +93,11 @@ def replay(
     planned_heat_kw: Floats | None = None,
     *,
     step_s: float | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
 ) -> Replay:
     """Simulate a schedule and hold it against the limits, and against the plan's heat (plants x time points)."""
-    trace = simulate(network, schedule, step_s=step_s, progress=progress)
+    tell = None if progress is None else lambda share: progress(f"plug flow, {share:.0%}")
+    trace = simulate(network, schedule, step_s=step_s, progress=tell)
     needed_c = np.array([consumer.min_supply_temperature_c for consumer in network.consumers])[:, None]
     drawing = trace.consumer_demand_kw > NOTABLE_DEMAND_KW
     shortfall_k = np.where(drawing, needed_c - trace.consumer_supply_temperature_c, -np.inf)

@@ -1,0 +1,19 @@
+"""The plan to compare a plan with: the best constant supply temperature."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+
+from dhngen.control.chain import Planner
+from dhngen.control.runner import Plan
+from dhngen.control.settings import Settings
+from dhngen.network.circuit import build_circuit
+from dhngen.network.model import Network
+
+
+def best_constant(network: Network, progress: Callable[[str], None] = lambda text: None) -> Plan:
+    """Each plant holds one supply temperature, the best for the whole day. Sources, shares and pumps stay free."""
+    plants = tuple(replace(p, temperature_ramp_k_h=0.0, initial_supply_temperature_c=None) for p in network.plants)
+    held = replace(network, plants=plants, time=replace(network.time, final_heat="free"))
+    with closing(Planner(build_circuit(held), Settings(stationary_start=False, progress=progress))) as planner:
+        return planner.plan()

@@ -1,0 +1,52 @@
+"""Turns other tools' files into an instance folder."""
+
+import tempfile
+from pathlib import Path
+
+from dhngen.importers import dhnx, opendhn, pandapipes
+from dhngen.importers.assembly import assemble
+from dhngen.importers.survey import ImportReport, Notes
+from dhngen.inputs.reader import read_instance
+from dhngen.inputs.writer import require_vacant, write_instance
+from dhngen.network.model import Network
+from dhngen.tables.errors import InputError, quoted, suggestion
+
+__all__ = ["FORMATS", "REPORT_FILE", "ImportReport", "import_network"]
+
+_READERS = {"pandapipes": pandapipes.read_survey, "dhnx": dhnx.read_survey, "opendhn": opendhn.read_survey}
+FORMATS = tuple(_READERS)
+REPORT_FILE = "import-report.txt"
+
+
+def import_network(format: str, path: str | Path, out: str | Path) -> ImportReport:
+    """Writes a new instance folder `out` that passes the checks, or raises InputError and writes nothing."""
+    path, out = Path(path), Path(out)
+    if format not in _READERS:
+        raise InputError(f"{quoted(format)} is none of {', '.join(FORMATS)}{suggestion(format, FORMATS)}")
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    require_vacant(out)
+    notes = Notes()
+    survey = _READERS[format](path, notes)
+    description = f"Imported from the {format} data {path.resolve().name}. {REPORT_FILE} lists what was assumed."
+    network = _checked(assemble(survey, out.resolve().name, description, notes))
+    report = ImportReport(format, path, out, network, tuple(notes.assumed), (*notes.to_fill_in, *network.warnings))
+    try:
+        write_instance(network, out)
+        (out / REPORT_FILE).write_text(f"{report}\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{out} cannot be written: {error.strerror}") from None
+    return report
+
+
+def _checked(network: Network) -> Network:
+    with tempfile.TemporaryDirectory() as trial:
+        write_instance(network, trial)
+        try:
+            return read_instance(trial)
+        except InputError as error:
+            # The files and lines are those of the trial folder, which the user never sees.
+            causes = (
+                f"cannot import ({problem.column or problem.file}): {problem.cause}" for problem in error.problems
+            )
+            raise InputError("\n".join(causes)) from None

@@ -1,0 +1,1 @@
+"""The instance folder and schedules: fields, reading, checks and writing."""

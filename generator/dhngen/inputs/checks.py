@@ -1,0 +1,186 @@
+"""Checks across fields and tables. Each skips values that have already failed, so one fault gives one message."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from dhngen.inputs.fields import MAX_STATES, MAX_STEPS, TABLES
+from dhngen.inputs.records import Record
+from dhngen.network.model import SIDES, Side
+from dhngen.tables.errors import Findings, Place, listing, quoted
+
+Tables = Mapping[str, Sequence[Record]]  # a table that could not be read is empty
+Settings = Mapping[str, Record]
+
+
+def ids_of(records: Sequence[Record]) -> list[str] | None:
+    """The ids of a table, or None if it has none to go by."""
+    return list(dict.fromkeys(record["id"] for record in records if record.has("id"))) or None
+
+
+def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None:
+    for records in tables.values():
+        _unique(records, findings)
+    _references(tables, findings)
+    _pipes(tables["pipes"], findings)
+    _plants(tables, findings)
+    _temperatures(tables, settings["limits"], findings)
+    _pressures(tables["plants"], settings["limits"], findings)
+    _connections(tables, findings)
+
+
+def _unique(records: Sequence[Record], findings: Findings) -> None:
+    lines: dict[str, int | None] = {}
+    for record in records:
+        if record.has("id") and lines.setdefault(record["id"], record.line) != record.line:
+            findings.error(record.place("id"), f"duplicate id: {record.label} is also on line {lines[record['id']]}")
+
+
+def _references(tables: Tables, findings: Findings) -> None:
+    known = {name: dict.fromkeys(ids_of(records) or ()) for name, records in tables.items()}
+    for name, records in tables.items():
+        for field in TABLES[name].fields:
+            for record in records if known.get(field.refers_to) else ():
+                if record.has(field.name) and record[field.name] not in known[field.refers_to]:
+                    unknown = record.values.pop(field.name)
+                    cause = f"{record.label}: {quoted(unknown)} is not in {tables[field.refers_to][0].file}"
+                    findings.error(record.place(field.name), cause, near=(unknown, known[field.refers_to]))
+
+
+def _pipes(pipes: Sequence[Record], findings: Findings) -> None:
+    for pipe in pipes:
+        if pipe.has("from", "to") and pipe["from"] == pipe["to"]:
+            findings.error(pipe.place("to"), f"{pipe.label} runs from node {quoted(pipe.values.pop('to'))} to itself")
+        if pipe.has("roughness_mm", "diameter_m") and pipe["roughness_mm"] > 100 * pipe["diameter_m"]:
+            cause = f"{pipe['roughness_mm']:g} mm is over a tenth of the bore of {1000 * pipe['diameter_m']:g} mm"
+            findings.error(pipe.place("roughness_mm"), f"{pipe.label}: {cause}; is it in µm? Steel has about 0.05 mm")
+
+
+def _plants(tables: Tables, findings: Findings) -> None:
+    plants, sources = tables["plants"], tables["sources"]
+    pressure = "stagnation_pressure_bar"
+    holding = [plant for plant in plants if plant.has(pressure)]
+    if plants and not holding and all(pressure in plant.values for plant in plants):
+        findings.error(plants[0].place(pressure), "no plant has a stagnation pressure; give exactly one plant one")
+    for plant in holding[1:]:
+        cause = f"{plant.label} and {holding[0].label} both have a stagnation pressure; leave it empty for all but one"
+        findings.error(plant.place(pressure), cause)
+    if sources and all(source.has("plant") for source in sources):
+        heated = {source["plant"] for source in sources}
+        for plant in plants:
+            if plant.has("id") and plant["id"] not in heated:
+                findings.error(plant.place("id"), f"{plant.label} has no source in {sources[0].file}")
+
+
+def _order(low: tuple[Record, str], high: tuple[Record, str], findings: Findings, *, strict: bool = False) -> None:
+    """Reports a pair of values that is the wrong way round, at the one that belongs to a table row."""
+    (lower, low_name), (upper, high_name) = low, high
+    if not (lower.has(low_name) and upper.has(high_name)):
+        return
+    if lower[low_name] > upper[high_name] or (strict and lower[low_name] == upper[high_name]):
+        record, name = low if lower.line or not upper.line else high
+        left, right = (f"{'' if r.line else f'{r.part.name}.'}{n} ({r[n]:g})" for r, n in (low, high))
+        cause = f"{left} must {'be below' if strict else 'not be above'} {right}"
+        findings.error(record.place(name), f"{record.label}: {cause}" if record.line else cause)
+
+
+def _temperatures(tables: Tables, limits: Record, findings: Findings) -> None:
+    coldest, hottest = (limits, "min_temperature_c"), (limits, "max_temperature_c")
+    errors = findings.errors
+    _order(coldest, hottest, findings, strict=True)
+    if findings.errors > errors:
+        return
+    for plant in tables["plants"]:
+        low, first, high = ((plant, f"{word}_supply_temperature_c") for word in ("min", "initial", "max"))
+        for pair in ((low, high), (low, first), (first, high), (low, hottest), (first, hottest), (coldest, high)):
+            _order(*pair, findings)
+        _order(coldest, first, findings)
+    band_k = limits.values.get("return_band_k", 0.0)
+    for consumer in tables["consumers"]:
+        supply, back = "min_supply_temperature_c", "return_temperature_c"
+        _order((consumer, supply), hottest, findings)
+        _order(coldest, (consumer, back), findings)
+        if consumer.has(supply, back) and consumer[supply] <= consumer[back] + band_k:
+            band = f" plus limits.return_band_k ({band_k:g})" if band_k else ""
+            cause = f"{supply} ({consumer[supply]:g}) must be above {back} ({consumer[back]:g}){band}"
+            findings.error(consumer.place(supply), f"{consumer.label}: {cause}")
+
+
+def _pressures(plants: Sequence[Record], limits: Record, findings: Findings) -> None:
+    lowest, highest = (limits, "min_pressure_bar"), (limits, "max_pressure_bar")
+    errors = findings.errors
+    _order(lowest, highest, findings, strict=True)
+    for plant in plants if findings.errors == errors else ():
+        _order(lowest, (plant, "stagnation_pressure_bar"), findings)
+        _order((plant, "stagnation_pressure_bar"), highest, findings)
+
+
+def reachable(start: str, edges: Iterable[tuple[str, str]]) -> set[str]:
+    """The nodes connected to `start`. Importing networkx for this would take longer than reading a town."""
+    neighbours = defaultdict(list)
+    for one, other in edges:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    reached, waiting = {start}, [start]
+    while waiting:
+        found = set(neighbours[waiting.pop()]) - reached
+        reached |= found
+        waiting.extend(found)
+    return reached
+
+
+def _connections(tables: Tables, findings: Findings) -> None:
+    pipes = tables["pipes"]
+    main = next((plant for plant in tables["plants"] if plant.has("stagnation_pressure_bar", "node")), None)
+    if main is None or not pipes or not all(pipe.has("from", "to", "side") for pipe in pipes):
+        return
+    reached = {
+        side: reachable(main["node"], ((p["from"], p["to"]) for p in pipes if p["side"] in ("both", side)))
+        for side in SIDES
+    }
+    for record in (*tables["plants"], *tables["consumers"]):
+        columns = {"supply": "node", "return": "return_node" if record.has("return_node") else "node"}
+        cut = [side for side in SIDES if record.has(columns[side]) and record[columns[side]] not in reached[side]]
+        if cut:
+            column, kind = columns[cut[0]], "" if len(cut) == 2 else f"{cut[0]} "
+            cause = f"{record.label} is cut off: no {kind}pipes lead from node {quoted(record[column])} to {main.label}"
+            findings.error(record.place(column), cause)
+    anywhere = reached["supply"] | reached["return"]
+    if nodes := [node for node in tables["nodes"] if node.has("id") and node["id"] not in anywhere]:
+        names = listing([node["id"] for node in nodes])
+        findings.warn(nodes[0].place("id"), f"cut off from {main.label}, and left out of the plan: nodes {names}")
+    if cut_pipes := [p for p in pipes if p.has("id") and any(p["from"] not in reached[s] for s in _sides(p))]:
+        names = listing([pipe["id"] for pipe in cut_pipes])
+        findings.warn(cut_pipes[0].place("id"), f"cut off from {main.label} on at least one side: pipes {names}")
+
+
+def _sides(pipe: Record) -> Sequence[Side]:
+    return SIDES if pipe["side"] == "both" else [pipe["side"]]
+
+
+def check_grid(tables: Tables, settings: Settings, findings: Findings) -> None:
+    """Whole steps, and a size that fits in memory. It only counts, so it answers at once for any grid."""
+    time, space = settings["time"], settings["space"]
+    if not time.has("horizon_h", "step_s"):
+        return
+    steps = time["horizon_h"] * 3600 / time["step_s"]
+    place = _most_recent(time.place("step_s"), time.place("horizon_h"))
+    if round(steps) < 1 or not math.isclose(steps, round(steps), rel_tol=1e-9):
+        cause = f"the horizon of {time['horizon_h']:g} h is not a whole number of steps of {time['step_s']:g} s"
+        findings.error(place, f"{cause}, but {steps:.10g}")
+    elif steps > MAX_STEPS:
+        findings.error(place, f"too large: {steps:,.0f} time steps, and the limit is {MAX_STEPS:,}; raise time.step_s")
+    elif space.has("cell_m"):
+        pipes = [pipe.build() for pipe in tables["pipes"] if pipe.complete]
+        size = 2 * len(tables["nodes"]) + sum((pipe.cells(space["cell_m"]) + 1) * len(pipe.sides) for pipe in pipes)
+        if (states := size * (round(steps) + 1)) > MAX_STATES:
+            findings.error(
+                _most_recent(space.place("cell_m"), place),
+                f"too large: {size:,} cells, nodes and pipes at {round(steps) + 1:,} time points are {states:,} "
+                f"states, and the limit is {MAX_STATES:,}; raise space.cell_m or time.step_s, or shorten the horizon",
+            )
+
+
+def _most_recent(*places: Place) -> Place:
+    """An override if there is one, since that is what the user has just changed."""
+    return next((place for place in places if place.column is None), places[0])

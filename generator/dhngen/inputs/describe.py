@@ -1,0 +1,107 @@
+"""What was understood of an instance, in a few lines that a user can hold against their files."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from dhngen.inputs.checks import reachable
+from dhngen.inputs.stamps import timestamps
+from dhngen.network.model import Network, Plant
+
+
+def describe(network: Network) -> str:
+    """A summary. It leaves out `network.warnings`."""
+    limits = network.limits
+    rows = [
+        ("Time", _time(network)),
+        ("Nodes", f"{len(network.nodes):,}, at heights of {_span(node.height_m for node in network.nodes)} m"),
+        *_pipes(network),
+        *_consumers(network),
+        *(row for plant in network.plants for row in _plant(network, plant)),
+        (
+            "Limits",
+            f"{limits.min_temperature_c:g} to {limits.max_temperature_c:g} °C, {limits.min_pressure_bar:g} to "
+            f"{limits.max_pressure_bar:g} bar; ground at {network.ground.temperature_c:g} °C",
+        ),
+    ]
+    return "\n".join([f"Instance {network.name}", *(f"  {title:<10} {text}" for title, text in rows)])
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _span(values: Iterable[float]) -> str:
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys([_figure(ordered[0]), _figure(ordered[-1])]))
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def _time(network: Network) -> str:
+    time = network.time
+    dates = timestamps(network, [0, time.horizon_h])
+    when = f", from {dates[0]} to {dates[1]}" if dates else ""
+    return (
+        f"{time.horizon_h:g} h in {_count(time.steps, 'step')} of {time.step_s:g} s{when}; final heat {time.final_heat}"
+    )
+
+
+def _pipes(network: Network) -> list[tuple[str, str]]:
+    pipes = network.pipes
+    edges = [(pipe.from_node, pipe.to_node) for pipe in pipes if "supply" in pipe.sides]
+    reached = reachable(network.main_plant.node, edges)
+    loops = sum(end in reached for end, _ in edges) - len(reached) + 1
+    single = sum(pipe.side != "both" for pipe in pipes)
+    cells = sum(pipe.cells(network.space.cell_m) * len(pipe.sides) for pipe in pipes)
+    volume_m3 = sum(pipe.area_m2 * pipe.length_m * len(pipe.sides) for pipe in pipes)
+    return [
+        (
+            "Pipes",
+            f"{len(pipes):,}{f' ({single:,} on one side only)' if single else ''}, "
+            f"{_figure(sum(pipe.length_m for pipe in pipes))} m in all, {_count(loops, 'loop')}; "
+            f"{_count(cells, 'cell')} of up to {network.space.cell_m:g} m",
+        ),
+        (
+            "",
+            f"bores of {_span(1000 * pipe.diameter_m for pipe in pipes)} mm, holding {_figure(volume_m3)} m³; "
+            f"losses of {_span(pipe.heat_loss_w_mk for pipe in pipes)} W/(m K)",
+        ),
+    ]
+
+
+def _consumers(network: Network) -> list[tuple[str, str]]:
+    consumers, time_h = network.consumers, network.time.points_h
+    total_kw = network.demand_kw(time_h).sum(axis=0)
+    return [
+        (
+            "Consumers",
+            f"{len(consumers):,}, needing {_span(c.min_supply_temperature_c for c in consumers)} °C "
+            f"and returning {_span(c.return_temperature_c for c in consumers)} °C",
+        ),
+        (
+            "Demand",
+            f"{_figure(float(np.trapezoid(total_kw, time_h)) / 1000)} MWh; {_span(total_kw)} kW, "
+            f"with the peak at {time_h[total_kw.argmax()]:g} h",
+        ),
+    ]
+
+
+def _plant(network: Network, plant: Plant) -> list[tuple[str, str]]:
+    text = (
+        f"{plant.id} at node {plant.node}: {plant.min_supply_temperature_c:g} to {plant.max_supply_temperature_c:g} °C"
+    )
+    if plant.initial_supply_temperature_c is not None:
+        text += f", starting at {plant.initial_supply_temperature_c:g} °C"
+    if plant.stagnation_pressure_bar is not None:
+        text += f"; holds {plant.stagnation_pressure_bar:g} bar"
+    rows = [("Plant", text)]
+    for source, prices in zip(network.sources, network.price_eur_mwh(network.time.points_h), strict=True):
+        if source.plant == plant.id:
+            limit = "unlimited" if math.isinf(source.max_heat_kw) else f"up to {_figure(source.max_heat_kw)} kW"
+            origin = " (from the price table)" if network.prices and source.id in network.prices.columns else ""
+            rows.append(("  source", f"{source.id}: {limit} at {_span(prices)} EUR/MWh{origin}"))
+    return rows

@@ -1,0 +1,80 @@
+"""Values that are each possible, but together suggest a wrong unit."""
+
+import math
+from collections import defaultdict
+from statistics import median
+
+import numpy as np
+
+from dhngen.inputs.checks import Tables
+from dhngen.network.model import Network
+from dhngen.tables.errors import Findings, Place, quoted
+
+# Pipes are designed for 1 to 3 m/s. Overloading them is for the solver to diagnose; this much is a slip.
+_UNUSUAL_M_S = 15.0
+_ABSURD_M_S = 100.0
+
+
+def check_units(network: Network, tables: Tables, demand_file: str, findings: Findings) -> None:
+    _speeds(network, demand_file, findings)
+    _heat(network, tables, demand_file, findings)
+    _lengths(network, Place(tables["pipes"][0].file, None, "length_m"), findings)
+    dearest = float(np.abs(network.price_eur_mwh(network.time.points_h)).max())
+    if 0 < dearest < 0.5:
+        cause = f"no heat costs more than {dearest:g} EUR/MWh; are the prices in EUR/kWh?"
+        findings.warn(Place(tables["sources"][0].file, None, "cost_eur_mwh"), cause)
+
+
+def peak_demand_kw(network: Network) -> float:
+    return float(np.sum(list(network.demand.columns.values()), axis=0).max())
+
+
+def warm_loss_kw(network: Network) -> float:
+    """What the pipes would lose, were they all at the main plant's lowest supply temperature."""
+    loss_kw_k = sum(pipe.heat_loss_w_mk * pipe.length_m * len(pipe.sides) for pipe in network.pipes) / 1000
+    return loss_kw_k * (network.main_plant.min_supply_temperature_c - network.ground.temperature_c)
+
+
+def _speeds(network: Network, demand_file: str, findings: Findings) -> None:
+    area_m2: dict[str, float] = defaultdict(float)
+    for pipe in network.pipes:
+        if "supply" in pipe.sides:
+            area_m2[pipe.from_node] += pipe.area_m2
+            area_m2[pipe.to_node] += pipe.area_m2
+    plants = {plant.node for plant in network.plants}
+    hottest_c = max(plant.max_supply_temperature_c for plant in network.plants)
+    water = network.water
+    for consumer in network.consumers:
+        cooling_k = max(hottest_c, consumer.min_supply_temperature_c) - consumer.return_temperature_c
+        peak_kw = float(network.demand.columns[consumer.id].max())
+        flow_m3_s = 1000 * peak_kw / (water.heat_capacity_j_kgk * water.density_kg_m3 * max(cooling_k, 20))
+        if consumer.node not in plants and (speed := flow_m3_s / area_m2[consumer.node]) > _UNUSUAL_M_S:
+            report = findings.error if speed > _ABSURD_M_S else findings.warn
+            cause = f"{peak_kw:g} kW would need {speed:.0f} m/s in the pipes at node {quoted(consumer.node)}"
+            report(Place(demand_file, None, consumer.id), f"{cause}; is it in W? Give kW", kind="speeds")
+
+
+def _heat(network: Network, tables: Tables, demand_file: str, findings: Findings) -> None:
+    peak_kw = peak_demand_kw(network)
+    capacity_kw = sum(source.max_heat_kw for source in network.sources)
+    if 0 < 50 * capacity_kw < peak_kw:
+        cause = f"the sources give {capacity_kw:g} kW for a peak demand of {peak_kw:g} kW; is one in MW or W?"
+        findings.warn(Place(tables["sources"][0].file, None, "max_heat_kw"), cause)
+    loss_kw = warm_loss_kw(network)
+    if 0 < 20 * peak_kw < loss_kw:
+        cause = f"the peak demand is {peak_kw:g} kW, but the pipes lose about {loss_kw:.0f} kW; is it in MW? Give kW"
+        findings.warn(Place(demand_file), cause)
+
+
+def _lengths(network: Network, place: Place, findings: Findings) -> None:
+    points = {node.id: (node.x_m, node.y_m) for node in network.nodes if node.x_m is not None and node.y_m is not None}
+    ratios = [
+        math.dist(points[pipe.from_node], points[pipe.to_node]) / pipe.length_m
+        for pipe in network.pipes
+        if pipe.from_node in points and pipe.to_node in points
+    ]
+    longest_m = max(pipe.length_m for pipe in network.pipes)
+    if ratios and median(ratios) > 100:
+        findings.warn(place, f"the nodes lie {median(ratios):.0f} times further apart than the pipes are long; km?")
+    elif longest_m < 3:
+        findings.warn(place, f"no pipe is longer than {longest_m:g} m; are the lengths in km? Give m")

@@ -1,0 +1,99 @@
+"""Reads what the plants do over time, from a schedule file or a result."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from dhngen.inputs.fields import Field, Range
+from dhngen.inputs.records import checked_number
+from dhngen.inputs.series import read_series
+from dhngen.network.circuit import usual_shares
+from dhngen.network.model import Floats, Network
+from dhngen.network.schedule import Schedule
+from dhngen.tables.errors import Findings, quoted
+from dhngen.tables.notation import Notation
+from dhngen.tables.table import Table, read_table
+
+HOTTEST_C = 250.0
+SHARE_ROUNDING = 0.011  # three shares of 0.33 are meant as 1
+_RESULT_COLUMNS = ("time_h", "plant", "supply_temperature_c", "mass_flow_kg_s")
+_ANY_NUMBER = Field("value", "", "A time, a temperature or a flow.")
+_NOT_NEGATIVE = Field("value", "", "A supply temperature, a share or a flow.", Range(low=0))
+
+
+def read_schedule(path: str | Path, network: Network, *, warn: Callable[[str], object] = warnings.warn) -> Schedule:
+    """A schedule file, or the plants.csv of a result.
+
+    A schedule file has `time_h` (or `time`) and each plant's supply temperature under its id. A plant may also have
+    `<id>_share`, of the flow that is not fixed, or `<id>_flow_kg_s`. Plants with neither divide what is left.
+    """
+    path = Path(path)
+    ids = [plant.id for plant in network.plants]
+    findings = Findings()
+    table = read_table(path, [*_RESULT_COLUMNS, "time", *ids], findings, network.files.encoding)
+    if set(_RESULT_COLUMNS) <= set(table.header.cells):
+        return _result_schedule(table, network, findings)
+
+    titles = [f"{name}{suffix}" for suffix in ("", "_share", "_flow_kg_s") for name in ids]
+    series = read_series(path, network, titles, required=False, field=_NOT_NEGATIVE, warn=warn)
+    absent = np.full(len(series.time_h), np.nan)
+    supply_c, share, flow_kg_s = np.split(np.array([series.columns.get(title, absent) for title in titles]), 3)
+    shared, fixed = ~np.isnan(share[:, 0]), ~np.isnan(flow_kg_s[:, 0])
+    for row, name in enumerate(ids):
+        if name not in series.columns:
+            findings.error(table.place(), f"no column {quoted(name)} gives that plant's supply temperature")
+        elif supply_c[row].max() > HOTTEST_C:
+            findings.error(table.place(), f"{quoted(name)} reaches {supply_c[row].max():g}; give °C, not kelvins")
+        if shared[row] and fixed[row]:
+            findings.error(table.place(), f"{quoted(name)} has both a share and a flow; keep one of them")
+    if fixed.all():
+        findings.error(table.place(), "every plant has a flow; leave one without, since the consumers set the total")
+    free = ~shared & ~fixed
+    left = 1 - share[shared].sum(axis=0)
+    wrong = (left < -SHARE_ROUNDING) | ((left > SHARE_ROUNDING) & shared.any() & ~free.any())
+    if wrong.any():
+        at = wrong.argmax()
+        findings.error(table.place(), f"the shares add up to {1 - left[at]:g} at {series.time_h[at]:g} h, not to 1")
+    findings.raise_errors()
+
+    weight = usual_shares(network) * free
+    weight = weight if weight.any() else free
+    share = np.nan_to_num(share) + np.outer(weight / (weight.sum() or 1), np.maximum(left, 0))
+    return Schedule(series.time_h, supply_c, share / share.sum(axis=0), flow_kg_s if fixed.any() else None)
+
+
+def _result_schedule(table: Table, network: Network, findings: Findings) -> Schedule:
+    """A result's long table. Its flows become shares, since the simulated consumers set the total."""
+    time, plant, *columns = (table.header.cells.index(name) for name in _RESULT_COLUMNS)
+    notation = Notation(table, [time, *columns], network.files.decimal)
+    rows: dict[str, list[list[float]]] = {known.id: [] for known in network.plants}
+    for row in table.rows:
+        name, numbers = row.cells[plant], []
+        if name not in rows:
+            findings.error(table.place(row, plant), f"{quoted(name)} is no plant of the instance", near=(name, rows))
+            continue
+        for column in (time, *columns):
+            try:
+                numbers.append(checked_number(_ANY_NUMBER, notation.number(row.cells[column])))
+            except ValueError as error:
+                findings.error(table.place(row, column), str(error))
+        rows[name].append(numbers)
+    findings.raise_errors()
+
+    by_plant = [np.array(sorted(numbers)).reshape(-1, 3).T for numbers in rows.values()]
+    for name, (times_h, _, _) in zip(rows, by_plant, strict=True):
+        if not len(times_h) or times_h[0] > 0 or times_h[-1] < network.time.horizon_h - 1e-6:
+            findings.error(table.place(), f"the rows of {quoted(name)} do not cover 0 to {network.time.horizon_h:g} h")
+    findings.raise_errors()
+    time_h = np.unique(np.concatenate([values[0] for values in by_plant]))
+    supply_c, flow_kg_s = (np.array([np.interp(time_h, v[0], v[part]) for v in by_plant]) for part in (1, 2))
+    return Schedule(time_h, supply_c, _flow_shares(network, flow_kg_s))
+
+
+def _flow_shares(network: Network, plant_kg_s: Floats) -> Floats:
+    """The shares of the plants' flows (plants x times); the usual ones while nothing flows."""
+    plant_kg_s = np.maximum(plant_kg_s, 0)
+    plant_kg_s = np.where(plant_kg_s.any(axis=0), plant_kg_s, usual_shares(network)[:, None])
+    return plant_kg_s / plant_kg_s.sum(axis=0)

@@ -1,0 +1,145 @@
+"""instance.toml, and the overrides that change it or a table."""
+
+import re
+import tomllib
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dhngen.inputs.fields import FORMAT, HEADING, SECTIONS, TABLES
+from dhngen.inputs.records import Given, Record, make_record
+from dhngen.tables.decoding import decode, read_bytes
+from dhngen.tables.errors import Findings, Place, quoted
+from dhngen.tables.table import plain
+
+FILE = "instance.toml"
+_PARTS = {"": HEADING} | SECTIONS
+# Every key by its dotted name, with its section and its name there.
+_KEYS = {f"{part.name}.{name}".lstrip("."): (part.name, name) for part in _PARTS.values() for name in part.by_name}
+
+
+@dataclass(frozen=True)
+class Overrides:
+    keys: dict[str, dict[str, Given]] = field(default_factory=lambda: defaultdict(dict))  # by section and key
+    cells: dict[str, dict[str, dict[str, Given]]] = field(default_factory=dict)  # by table, id and column
+
+
+def sort_overrides(pairs: Mapping[str, object], findings: Findings) -> Overrides:
+    overrides = Overrides()
+    for key, value in pairs.items():
+        given = Given(value.strip() if isinstance(value, str) else value, Place(f"--set {key}"))
+        table, _, rest = key.strip().partition(".")
+        row, _, column = rest.rpartition(".")
+        if key.strip() in _KEYS:
+            section, name = _KEYS[key.strip()]
+            overrides.keys[section][name] = given
+        elif table not in TABLES:
+            shapes = [*_KEYS, *(f"{name}.{rest}" for name in TABLES if row)]
+            findings.error(given.place, "unknown key: it is section.key or table.id.column", near=(key, shapes))
+        elif not row:
+            findings.error(given.place, f"a cell of a table is set as {table}.id.column")
+        elif column == "id":
+            findings.error(given.place, "an id cannot be overridden")
+        elif column not in TABLES[table].by_name:
+            findings.error(given.place, f"{table} has no column {quoted(column)}", near=(column, TABLES[table].by_name))
+        else:
+            overrides.cells.setdefault(table, {}).setdefault(row, {})[column] = given
+    return overrides
+
+
+def read_settings(folder: Path, overrides: Overrides, findings: Findings) -> dict[str, Record]:
+    """A record a section, and one under "" for the keys above them. They are empty if the file is unreadable."""
+    keys = None
+    with findings.collecting():
+        path = next((path for path in folder.iterdir() if path.name.lower() == FILE), folder / FILE)
+        if not path.exists():
+            raise Place(FILE).refusal(f"is missing from {folder}; it needs at least the line: format = {FORMAT}")
+        text, document = _document(read_bytes(path), overrides.keys["files"].get("encoding"), findings)
+        keys = _given(document, _lines(text), findings)
+    if keys is None:
+        return {name: Record(part, {}, FILE, None, {}) for name, part in _PARTS.items()}
+    version = keys[""].get("format")
+    if version is None:
+        findings.error(Place(FILE), f"the key format is missing; put format = {FORMAT} on the first line")
+    elif isinstance(version.value, int | float) and version.value > FORMAT:
+        # Nothing else in a newer folder can be judged by this format's rules.
+        raise version.place.refusal(f"format {version.value} is newer than this dhngen's, {FORMAT}; update dhngen")
+    return {
+        name: make_record(part, {}, keys[name] | overrides.keys[name], Place(FILE), findings)
+        for name, part in _PARTS.items()
+    }
+
+
+def _document(data: bytes, encoding: Given | None, findings: Findings) -> tuple[str, dict[str, Any]]:
+    # The file may name its own code page, in letters that all code pages share.
+    stated = re.search(rb"""(?m)^\s*(?:files\.)?encoding\s*=\s*["']([\w-]+)""", data)
+    code_page = str(encoding.value) if encoding else stated[1].decode() if stated else None
+    try:
+        text = decode(data, FILE, code_page, findings)
+    except LookupError:  # reported with the key
+        text = decode(data, FILE, None, findings)
+    try:
+        return text, tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        located = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
+        if located is None:
+            raise Place(FILE).refusal(f"is not valid TOML: {error}") from None
+        line = text.split("\n")[int(located[2]) - 1].strip()
+        cause = f"is not valid TOML ({located[1]}): {line[:80]}{_syntax_hint(line, located[1])}"
+        raise Place(FILE, int(located[2])).refusal(cause) from None
+
+
+def _syntax_hint(line: str, cause: str) -> str:
+    hints = (
+        (r"[“”„‘’]", "use straight quotation marks"),
+        (r"[\u00a0\u200b\u202f]", "the line holds a no-break or invisible space; type it again"),
+        (r"=\s*-?\d+,\d", "write numbers with a decimal point and no thousands mark"),
+        (r"=\s*\d{4}-\d\d-\d\d", "write a time like 2024-01-24T06:00:00, or put it in quotation marks"),
+        (r"=\s*[\d.]+\s*[A-Za-z°]", "write the number without its unit"),
+        (r"=\s*[^\d\s\"'-]", "put text in quotation marks"),
+        (r"^[^=\[]*$", "a line is key = value, or a comment that begins with #"),
+    )
+    if "overwrite" in cause or "twice" in cause:
+        return "; it is there twice"
+    return next((f"; {hint}" for pattern, hint in hints if re.search(pattern, line)), "")
+
+
+def _lines(text: str) -> dict[str, int]:
+    """The line of each section and key, which tomllib does not tell."""
+    lines: dict[str, int] = {}
+    section = ""
+    for number, line in enumerate(text.split("\n"), 1):
+        if heading := re.match(r"\s*\[+([^\]]+)\]", line):
+            section = heading[1]
+            lines.setdefault(plain(section), number)
+        elif key := re.match(r"([^=#]+)=", line):
+            lines.setdefault(plain(section + key[1]), number)
+    return lines
+
+
+def _given(document: dict[str, Any], lines: dict[str, int], findings: Findings) -> dict[str, dict[str, Given]]:
+    known = {plain(key): target for key, target in _KEYS.items()}
+    flat: list[tuple[str, object]] = []
+    for name, content in document.items():
+        if not isinstance(content, dict):
+            flat.append((name, content))
+        elif plain(name) in SECTIONS:
+            flat.extend((f"{name}.{key}", value) for key, value in content.items())
+        else:
+            findings.error(Place(FILE, lines.get(plain(name))), f"unknown section [{name}]", near=(name, SECTIONS))
+    keys: dict[str, dict[str, Given]] = defaultdict(dict)
+    for key, value in flat:
+        place = Place(FILE, lines.get(plain(key)), key)
+        section, name = known.get(plain(key), ("", ""))
+        homes = [home for home, last in _KEYS.values() if last == key.rpartition(".")[2]]
+        if name in keys[section]:
+            findings.error(place, "is there twice")
+        elif name:
+            keys[section][name] = Given(value.strip() if isinstance(value, str) and section else value, place)
+        elif homes:
+            findings.error(place, f"belongs {f'under [{homes[0]}]' if homes[0] else 'above the first section'}")
+        else:
+            findings.error(place, "unknown key", near=(key, _KEYS))
+    return keys

@@ -1,0 +1,173 @@
+"""The plots of a result over time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dhngen.network.model import Floats
+from dhngen.reports.curves import Curve, Scale, curve_plot, limit
+from dhngen.reports.plots import BLUE, GREY, INK, RED, Plot, colour, shown
+from dhngen.reports.times import time_axis
+from dhngen.results.result import Result, by_thing
+
+_HEAT = Scale("Heat", "kW", from_zero=True)
+_TEMPERATURE = Scale("Temperature", "°C", least_span=5)
+# A limit further than this multiple above its curve is named and not drawn, lest it flatten the curve.
+_NEAR = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """A plan in plug flow, with a row a plant or consumer and a column for each of `time_h`."""
+
+    time_h: Floats
+    plant_heat_kw: Floats
+    consumer_supply_temperature_c: Floats
+    verdict: dict[str, Any]  # as under `replay` in summary.json
+
+
+def operation_plots(result: Result, constant: Result | None) -> list[Plot]:
+    return [
+        _heat(result),
+        _supply(result, constant),
+        _sources(result),
+        _stored_heat(result, constant),
+        _prices(result),
+        _pumps(result),
+    ]
+
+
+def delivery_plots(result: Result, replayed: Replayed | None) -> list[Plot]:
+    plots = [_coldest_consumer(result, replayed), replayed and _replayed_heat(result, replayed)]
+    return [plot for plot in plots if plot]
+
+
+def _named(result: Result, quantity: str) -> list[str]:
+    """A label for each plant. The only plant needs no name."""
+    plants = result.network.plants
+    return [quantity.capitalize()] if len(plants) == 1 else [f"{shown(plant.id)}: {quantity}" for plant in plants]
+
+
+def _plant_colours(result: Result, alone: str) -> list[str]:
+    """From the palette's third colour on, so that the first plants do not look like the first sources."""
+    count = len(result.network.plants)
+    return [alone] if count == 1 else [colour(2 + number) for number in range(count)]
+
+
+def _heat(result: Result) -> Plot:
+    network, time_h = result.network, result.network.time.points_h
+    heat_kw = by_thing(result, "sources", "heat_kw")
+    cheapest_first = np.argsort(network.price_eur_mwh(time_h).mean(axis=1), kind="stable")
+    curves = [Curve(shown(network.sources[n].id), time_h, heat_kw[n], colour(n), "stacked") for n in cheapest_first]
+    curves.append(Curve("Demand", time_h, by_thing(result, "totals", "demand_kw")[0], INK, "dashed"))
+    caption = "The sources, stacked. Heat above the demand covers losses or is stored in the pipes."
+    needed_kw = by_thing(result, "plants", "heat_kw").sum(axis=0)
+    if np.abs(needed_kw - heat_kw.sum(axis=0)).max() > 0.01 + 1e-4 * needed_kw.max():
+        curves.append(Curve("Needed from the plants", time_h, needed_kw, RED))
+        caption += " Where the red line leaves the stack, the sources cannot follow."
+    return curve_plot(("heat", "Demand and production", caption), time_axis(network), curves, _HEAT)
+
+
+def _with_limits(result: Result, curves: Sequence[Curve], limits_kw: Sequence[float]) -> list[Curve]:
+    axis, highest_kw = time_axis(result.network), max(curve.y.max() for curve in curves)
+    both = []
+    for curve, limit_kw in zip(curves, limits_kw, strict=True):
+        note = f"limit {limit_kw:,.7g} kW" if np.isfinite(limit_kw) else "no limit"
+        both.append(Curve(f"{curve.label} ({note})", curve.x, curve.y, curve.colour))
+        if limit_kw <= _NEAR * highest_kw:
+            both.append(limit("", axis, limit_kw, curve.colour))
+    return both
+
+
+def _sources(result: Result) -> Plot:
+    network, heat_kw = result.network, by_thing(result, "sources", "heat_kw")
+    curves = [Curve(shown(s.id), network.time.points_h, heat_kw[n], colour(n)) for n, s in enumerate(network.sources)]
+    curves = _with_limits(result, curves, [source.max_heat_kw for source in network.sources])
+    heading = (
+        "sources",
+        "Sources and their limits",
+        "Each source's heat against its max_heat_kw, which is dash-dotted.",
+    )
+    return curve_plot(heading, time_axis(network), curves, _HEAT)
+
+
+def _pumps(result: Result) -> Plot:
+    network = result.network
+    rows = zip(_named(result, "pump"), by_thing(result, "plants", "pump_kw"), _plant_colours(result, BLUE), strict=True)
+    curves = [Curve(label, network.time.points_h, power_kw, tint) for label, power_kw, tint in rows]
+    curves = _with_limits(result, curves, [plant.max_pump_kw for plant in network.plants])
+    heading = ("pumps", "Pump power", "The pressure that a plant adds, times the volume that it moves.")
+    return curve_plot(heading, time_axis(network), curves, Scale("Power", "kW", from_zero=True, least_span=0.01))
+
+
+def _supply(result: Result, constant: Result | None) -> Plot:
+    network, time_h = result.network, result.network.time.points_h
+    supply_c, flow_kg_s = (by_thing(result, "plants", name) for name in ("supply_temperature_c", "mass_flow_kg_s"))
+    warm = zip(_named(result, "supply temperature"), supply_c, _plant_colours(result, RED), strict=True)
+    flows = zip(_named(result, "mass flow"), flow_kg_s, _plant_colours(result, BLUE), strict=True)
+    curves = [Curve(label, time_h, values, tint) for label, values, tint in warm]
+    if constant is not None and len(network.plants) == 1:
+        held_c = by_thing(constant, "plants", "supply_temperature_c")[0]
+        curves.append(Curve("Best constant", time_h, held_c, GREY, "thin"))
+    curves += [Curve(label, time_h, values, tint, "dashed", right=True) for label, values, tint in flows]
+    heading = (
+        "supply",
+        "Supply temperature and mass flow",
+        "At the plants. Hotter water meets a demand with less flow.",
+    )
+    flow = Scale("Mass flow", "kg/s", from_zero=True, least_span=0.01)
+    return curve_plot(heading, time_axis(network), curves, _TEMPERATURE, flow)
+
+
+def _prices(result: Result) -> Plot:
+    network, time_h = result.network, result.network.time.points_h
+    prices = network.price_eur_mwh(time_h)
+    curves = [Curve(shown(s.id), time_h, prices[n], colour(n), "held") for n, s in enumerate(network.sources)]
+    heading = ("prices", "Prices", "What each source's heat costs at the plan's time points.")
+    return curve_plot(heading, time_axis(network), curves, Scale("Price", "EUR/MWh", from_zero=True))
+
+
+def _stored_heat(result: Result, constant: Result | None) -> Plot:
+    network = result.network
+    stored_kwh = by_thing(result, "totals", "stored_heat_kwh")[0]
+    label = "Simulation" if result.status == "simulated" else "Plan"
+    curves = [Curve(label, network.time.points_h, stored_kwh - stored_kwh[0], RED)]
+    if constant is not None:
+        held_kwh = by_thing(constant, "totals", "stored_heat_kwh")[0]
+        curves.append(Curve("Best constant", network.time.points_h, held_kwh - held_kwh[0], GREY, "thin"))
+    caption = f"The change from the {stored_kwh[0]:,.0f} kWh above ground temperature at the start."
+    heading = ("stored-heat", "Heat stored in the pipes", caption)
+    return curve_plot(heading, time_axis(network), curves, Scale("Change in stored heat", "kWh"))
+
+
+def _coldest_consumer(result: Result, replayed: Replayed | None) -> Plot | None:
+    network, time_h, axis = result.network, result.network.time.points_h, time_axis(result.network)
+    drawing = network.demand_kw(time_h) > 0
+    if not drawing.any():
+        return None
+    arriving_c = by_thing(result, "consumers", "supply_temperature_c")
+    needed_c = np.array([consumer.min_supply_temperature_c for consumer in network.consumers])
+    row = int(np.where(drawing, arriving_c - needed_c[:, None], np.inf).min(axis=1).argmin())
+    if replayed is not None and replayed.verdict["worst_consumer"] is not None:
+        row = [consumer.id for consumer in network.consumers].index(replayed.verdict["worst_consumer"])
+    curves = [Curve("Simulation" if result.status == "simulated" else "Plan", time_h, arriving_c[row], INK)]
+    if replayed is not None:
+        curves.append(Curve("Replay", replayed.time_h, replayed.consumer_supply_temperature_c[row], RED, "thin"))
+    curves.append(limit(f"Minimum of {shown(network.consumers[row].id)}", axis, needed_c[row], GREY))
+    caption = "The consumer with the least to spare above its minimum while it draws heat."
+    heading = ("coldest-consumer", f"Water arriving at {network.consumers[row].id}", caption)
+    return curve_plot(heading, axis, curves, _TEMPERATURE)
+
+
+def _replayed_heat(result: Result, replayed: Replayed) -> Plot:
+    network, planned_kw = result.network, by_thing(result, "plants", "heat_kw")
+    curves = []
+    plans = zip(_named(result, "plan"), planned_kw, _plant_colours(result, INK), strict=True)
+    replays = zip(_named(result, "replay"), replayed.plant_heat_kw, _plant_colours(result, RED), strict=True)
+    for plan, replay in zip(plans, replays, strict=True):
+        curves.append(Curve(plan[0], network.time.points_h, plan[1], plan[2]))
+        curves.append(Curve(replay[0], replayed.time_h, replay[1], replay[2], "thin"))
+    caption = "The replay runs the plan's temperatures in plug flow, where fronts stay sharp."
+    return curve_plot(("replay", "The plants' heat, planned and replayed", caption), time_axis(network), curves, _HEAT)

@@ -1,0 +1,59 @@
+"""Templates to a page, and pages and figures to files."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from dhngen.reports.plots import Plot, image, inline
+from dhngen.results.atomic import replace_file
+from dhngen.results.report_files import write_figures
+
+
+@dataclass(frozen=True)
+class Report:
+    html: str
+    figures: Mapping[str, bytes]  # by file name
+
+
+def figure_files(plots: Iterable[Plot], format: str | None) -> dict[str, bytes]:
+    return {f"{plot.name}.{format}": image(plot, format) for plot in plots} if format else {}
+
+
+def _source(name: str) -> str:
+    return resources.files("dhngen.templates").joinpath("report", name).read_text(encoding="utf-8")
+
+
+def _number(value: float, digits: int = 0, sign: str = "") -> str:
+    return f"{round(value, digits) + 0.0:{sign},.{digits}f}".replace("-", "−")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_source),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.filters["number"] = _number
+    templates.globals.update(asset=lambda name: Markup(_source(name)), inline=inline)
+    return templates
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def write_report(report: Report, page: Path) -> None:
+    """The figures go into a folder beside the page."""
+    page.parent.mkdir(parents=True, exist_ok=True)
+    write_figures(page.parent, report.figures)
+    replace_file(page, report.html)

@@ -1,0 +1,25 @@
+"""Following a plan in plug flow."""
+
+import numpy as np
+
+from dhngen.network.model import Floats, Network
+from dhngen.network.operation import Operation
+from dhngen.network.schedule import Schedule, constant_schedule
+from dhngen.simulation.replay import Progress, Replay, replay
+
+
+def replay_operation(operation: Operation, progress: Progress | None = None) -> Replay:
+    columns = operation.supply_temperature_c, operation.plant_flow_kg_s, operation.plant_heat_kw
+    return replay_plan(operation.circuit.network, *columns, progress=progress)
+
+
+def replay_plan(
+    network: Network, temperature_c: Floats, flow_kg_s: Floats, heat_kw: Floats, *, progress: Progress | None
+) -> Replay:
+    """Plants keep their planned shares of the flow, since the consumers decide the total."""
+    time_h, total = network.time.points_h, flow_kg_s.sum(axis=0)
+    moving = total > 1e-6
+    shares = constant_schedule(network).share.repeat(len(time_h), axis=1)
+    if moving.any():
+        shares = np.array([np.interp(time_h, time_h[moving], row[moving] / total[moving]) for row in flow_kg_s])
+    return replay(network, Schedule(time_h, temperature_c, shares), heat_kw, progress=progress)

@@ -1,0 +1,3 @@
+"""The version of dhngen."""
+
+VERSION = "0.1.0"
