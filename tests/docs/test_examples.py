@@ -1,9 +1,13 @@
 """The manual's examples work as written, and print what it shows."""
 
+import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 
+import dhngen
 from support import ROOT
 from tests.docs.pages import SET_UP, blocks, follow, read
 
@@ -24,13 +28,22 @@ def test_a_page_can_be_followed(page, made, tmp_path):
     assert (tmp_path / made).is_file()
 
 
-def test_a_model_can_be_edited_and_a_variant_added(tmp_path):
-    for name in ("generator", "templates", "instances"):
+@pytest.mark.slow
+def test_a_model_can_be_edited_and_a_variant_and_a_limit_added(tmp_path):
+    for name in ("generator", "templates", "instances", "tests", "docs"):
         shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
     for name in ("templates", "instances"):
         (tmp_path / "generator" / "dhngen" / name).symlink_to(tmp_path / name)
     follow("docs/editing.md", tmp_path, PYTHONPATH=str(tmp_path / "generator"))
     assert "the mean of backward and central" in (tmp_path / "blend/model/model.mod").read_text(encoding="utf-8")
+    assert dhngen.load_result(tmp_path / "capped").summary["solver"] == "reduced"
+    # The project's own guards ask for nothing more: the row has a test that needs it, and GAMS agrees.
+    guards = "manual or (smooth and (circulation or every_constraint or first_solve))"
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "", "tests/modeling", "-k", guards]
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path / "generator")}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
 
 
 def test_ci_runs_the_test_command_of_the_readme():

@@ -21,6 +21,13 @@ from dhngen.network.circuit import build_circuit
 
 SHORT = {"time.horizon_h": 4}
 STEP = 2e-4  # between the differences' own error, which falls with its square, and Newton's round-off
+# Equations that look back at a control, and by two time points.
+LOOKING_BACK = """
+var level {POINTS};
+subject to filling {t in TIMES}: level[t] = sum {s in SOURCES} heat[s,before[t]]
+    + supply_temperature[main_plant,before[before[t]]] / 90 + (if t > 1 then 0.5 * level[t-2]);
+subject to brim {t in TIMES}: level[t]^2 <= 100;
+"""
 
 
 @pytest.fixture(scope="module", params=["base", "reversing-link", "two-plants"])
@@ -29,6 +36,7 @@ def derivatives(request):
     with closing(Planner(build_circuit(day), Settings())) as planner:
         planner.model.write("supply_temperature", [92, 88, 95, 91], range(1, 5))
         planner.model.write("heat", 0.05)
+        planner.engine.interpreter.execute(LOOKING_BACK)
         problem = planner.engine.interpreter.problem()
         parts = split(problem, stages_of(planner.model.data))
     start = np.clip(problem.start, problem.lower, problem.upper)[parts.order]
@@ -163,3 +171,22 @@ def test_a_point_that_is_not_stationary_is_not_optimal_whatever_the_solver_says(
 def test_a_point_that_breaks_the_equations_is_no_plan_whatever_the_solver_says(shift, said, monkeypatch):
     with pytest.raises(dhngen.EngineError, match=said):
         solved_with_a_false_claim(monkeypatch, lambda answer: replace(answer, x=answer.x + shift))
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "subject to added {t in TIMES}: supply_temperature['main',t] >= 90;",
+        "subject to added {t in TIMES: t = 3}: supply_temperature['main',t] = 93;",
+        "subject to added: sum {t in TIMES} pump_power['main',t] <= 3e-4;",
+    ],
+)
+def test_a_row_that_only_the_model_knows_is_taken_as_a_limit(row):
+    costs = []
+    for solver_name, text in (("reduced", ""), ("reduced", row), ("ipopt", row)):
+        with closing(Planner(build_circuit(network("base", SHORT)), Settings(solver=solver_name))) as planner:
+            planner.engine.interpreter.execute(text)
+            found = planner.runner.horizon()
+        assert found.status == "optimal"
+        costs.append(found.cost_eur)
+    assert costs[0] + 1e-3 < costs[1] == pytest.approx(costs[2], rel=1e-4)

@@ -1,4 +1,4 @@
-"""Every constraint of every variant has a test that needs it, and a row in the manual."""
+"""Every constraint of every variant has a test that needs it, and every equation a row in the manual."""
 
 import re
 
@@ -19,19 +19,20 @@ CLAIMS = [
 
 
 def constraints_of(variant):
-    return set(re.findall(r"^subject to (\w+)", model_text(VARIANTS[variant]), re.MULTILINE))
+    return dict(re.findall(r"^subject to (\w+)(.*?);", model_text(VARIANTS[variant]), re.MULTILINE | re.DOTALL))
 
 
 @each_variant
 def test_every_constraint_has_a_test(variant):
-    assert {constraint for claimed, constraint, _ in CLAIMS if claimed == variant} == constraints_of(variant)
+    assert {constraint for claimed, constraint, _ in CLAIMS if claimed == variant} == set(constraints_of(variant))
 
 
-def test_the_manual_has_a_row_for_every_constraint_and_for_no_other():
+def test_the_manual_has_a_row_for_every_equation_and_for_nothing_that_the_model_lacks():
     manual = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
     table = manual.partition("\n## Constraints\n")[2].partition("\n## ")[0]
     listed = {name for cell in re.findall(r"^\| (`.*?) \|", table, re.MULTILINE) for name in cell.split(", ")}
-    assert listed == {f"`{name}`" for variant in VARIANTS for name in constraints_of(variant)}
+    rows = {f"`{name}`": body for variant in VARIANTS for name, body in constraints_of(variant).items()}
+    assert {name for name, body in rows.items() if not re.search("[<>]=", body)} <= listed <= rows.keys()
 
 
 @pytest.mark.slow

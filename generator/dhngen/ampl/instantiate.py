@@ -43,7 +43,8 @@ class _Blocks:
     def add(self, entity: Entity, positions: Ints, bounds: tuple[Floats, Floats], suffix: str = "") -> Ints:
         size = len(positions)
         subscripts = Subscripts(self._model.symbols, self._model.domain(entity), positions)
-        self.blocks.append(Block(entity.name + suffix, self.count, size, entity.arity, subscripts))
+        inequality = any(side.lower is not side.upper for side in entity.sides)
+        self.blocks.append(Block(entity.name + suffix, self.count, size, entity.arity, subscripts, inequality))
         self.lower.append(spread(bounds[0], size))
         self.upper.append(spread(bounds[1], size))
         self.count += size

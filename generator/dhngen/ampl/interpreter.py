@@ -15,6 +15,7 @@ from dhngen.ampl.errors import Place, located
 from dhngen.ampl.instantiate import instantiate, store
 from dhngen.ampl.lexer import Source
 from dhngen.ampl.model import Model
+from dhngen.ampl.outline import Outline
 from dhngen.ampl.problem import Floats, Ints, Problem
 from dhngen.ampl.tables import FIRST_ROW
 
@@ -34,6 +35,7 @@ class Interpreter:
         self.output: Callable[[str], object] = output or (lambda text: sys.stdout.write(text))
         self._solve = solve
         self._model = Model()
+        self.outline = Outline(self._model)
         for name in ("solve_result_num", "solve_result", "solve_message"):
             self._model.add(Entity("param", name, _CALLER, symbolic=name != "solve_result_num"), ())
         self.set_solve_result(-1)

@@ -38,6 +38,7 @@ class Block:
     dimension: int
     # The subscript at one position, for every member: floats if all are numbers, else objects.
     subscript: Callable[[int], NDArray[Any]]
+    inequality: bool = False  # as declared, even where the data make its bounds meet
 
     @property
     def span(self) -> slice:

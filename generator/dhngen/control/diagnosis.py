@@ -36,24 +36,19 @@ def diagnose(operation: Operation) -> list[Violation]:
     return [violation for check in checks for violation in check(operation)]
 
 
-def unmet_equations(model: LoadedModel, sizes: Values) -> list[Violation]:
-    """Slack in the physics itself, which only the paper's variants allow."""
-    times_h = model.circuit.network.time.points_h
-    advice = "This point is not physical. --variant smooth-upwind holds through creeping and reversing flows."
-    return [
-        violation
-        for slack in model.variant.slacks
-        if slack not in LIMIT_SLACKS and slack.name in sizes
-        for key, size in zip(model.data.keys(slack.items), sizes[slack.name], strict=True)
-        for violation in _found(
-            times_h,
-            size,
-            FEASIBILITY_TOLERANCE,
-            (slack.name, "equation", "/".join(map(str, key)), slack.unit),
-            f"{slack.meaning}, at {key[0]}: up to {{amount}}",
-            advice,
-        )
-    ]
+def slack_violations(model: LoadedModel, sizes: Values) -> list[Violation]:
+    """The misses that their slacks word: those of added limits, and of the physics in the paper's variants."""
+    network, violations = model.circuit.network, list[Violation]()
+    for slack in model.variant.slacks:
+        if not slack.advice or slack.name not in sizes:
+            continue
+        thing = (slack.items.lower().removesuffix("s") or "network") if slack in LIMIT_SLACKS else "equation"
+        for key, size in zip(model.keys(slack.weight_name), sizes[slack.name], strict=True):
+            key = key or (network.name,)
+            name = "/".join(part if isinstance(part, str) else f"{part:g}" for part in key)
+            label, sentence = (slack.name, thing, name, slack.unit), f"{slack.meaning}, at {key[0]}: up to {{amount}}"
+            violations += _found(network.time.points_h, size, FEASIBILITY_TOLERANCE, label, sentence, slack.advice)
+    return violations
 
 
 def _found(

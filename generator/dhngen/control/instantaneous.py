@@ -7,8 +7,6 @@ import numpy as np
 from dhngen.control.penalty import judge, slack_sizes
 from dhngen.control.runner import Plan, Runner
 
-# What a time step needs to know of the one before.
-_STATE = ("flow", "pipe_temperature", "supply_temperature", "heat")
 # What changes little from step to step, and so starts the next one. Flows start from the load instead.
 _SLOW = ("supply_temperature", "temperature", "pipe_temperature", "pressure", "pump_lift", "heat")
 
@@ -17,17 +15,18 @@ def instantaneous_control(runner: Runner) -> Plan:
     """The paper's Algorithm 1, from the stationary state in the model."""
     model, last = runner.model, runner.model.points[-1]
     start = model.values()
+    known = [name for name in start if name not in model.variant.slack_variables]
     try:
         for point in model.points[1:]:
             before, now = range(point - 1, point), range(point, point + 1)
-            model.fix(_STATE, before)
+            model.fix(known, before)
             model.restore({name: model.read(name, before) for name in _SLOW}, now)
             model.look_at(now)
             # Only the end of the day must have its heat back; before that, the wish merely steers.
             ignored = () if point == last else ("storage",)
             step = runner.attempt("instantaneous", f"instantaneous control, step {point} of {last}", ignored=ignored)
     finally:
-        for name in _STATE:
+        for name in known:
             model.engine.unfix(name)
         model.look_at(model.points)
         model.reset_weights()

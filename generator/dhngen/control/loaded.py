@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dhngen.engines.interface import Engine, Subscripts
-from dhngen.modeling.data import ModelData, TimeSeries
+from dhngen.modeling.data import Key, ModelData, TimeSeries
 from dhngen.modeling.render import ampl_files, data_text, model_text
 from dhngen.modeling.variants import Variant
 from dhngen.network.circuit import Circuit
@@ -27,28 +27,28 @@ class LoadedModel:
         self.complements = complements
         self.points = range(circuit.network.time.steps + 1)
         self.window = self.points
-        self._items = variant.variables | {"direction": "PIPES", "pump_power": "PLANTS"}
-        self._items |= {"stored_heat": "", "heat_loss": "", "pressure_margin": "", "ramp_margin": "SOURCES"}
-        self._items |= {"arrival_margin": "CONSUMERS"} | dict.fromkeys(
-            ("heat_margin", "pump_margin", "flow_margin"), "PLANTS"
-        )
-        for slack in variant.slacks:
-            self._items |= dict.fromkeys((*slack.variables, slack.weight_name), slack.items)
-        self._columns: dict[str, Subscripts] = {}
+        self._columns: dict[str, Subscripts] = {}  # of each name, without the time point
         self._defaults: Values = {}
         with tempfile.TemporaryDirectory(prefix="dhngen-") as folder:
             model, table = Path(folder, "model.mod"), Path(folder, "data.dat")
             model.write_text(model_text(variant, complements=complements), encoding="utf-8")
             table.write_text(data_text(data), encoding="utf-8")
             engine.load(model, [table])
+            self.outline = engine.outline()
+
+    def _things(self, name: str) -> Subscripts:
+        if name not in self._columns:
+            *things, times = self.outline.members(name)
+            self._columns[name] = tuple(column[times == 0, None] for column in things)
+        return self._columns[name]
+
+    def keys(self, name: str) -> list[Key]:
+        """The subscripts of each row that `read` gives. A name that is indexed over time alone has one empty key."""
+        things = self._things(name)
+        return list(zip(*(column[:, 0].tolist() for column in things), strict=True)) if things else [()]
 
     def _subscripts(self, name: str, times: range | None) -> Subscripts:
-        items = self._items[name]
-        if items not in self._columns:
-            keys = self.data.keys(items)
-            positions = zip(*keys, strict=True) if keys else [()] * (2 if items in ("CELLS", "GRID") else 1)
-            self._columns[items] = tuple(np.array(members, dtype=object)[:, None] for members in positions)
-        return (*self._columns[items], np.array(self.points if times is None else times)[None, :])
+        return (*self._things(name), np.array(self.points if times is None else times)[None, :])
 
     def read(self, name: str, times: range | None = None) -> Floats:
         subscripts = self._subscripts(name, times)
@@ -81,8 +81,7 @@ class LoadedModel:
 
     def values(self, times: range | None = None) -> Values:
         """Every variable, slacks included."""
-        slacks = [name for slack in self.variant.slacks for name in slack.variables]
-        return {name: self.read(name, times) for name in [*self.variant.variables, *slacks]}
+        return {name: self.read(name, times) for name in self.outline.variables}
 
     def restore(self, values: Mapping[str, Floats], times: range | None = None) -> None:
         for name, array in values.items():
@@ -127,8 +126,8 @@ class LoadedModel:
         return replace(self.data, series=self.data.series + kept)
 
     def files(self, data: ModelData, start: Values) -> dict[str, str]:
-        series = [self._series(name, start[name]) for name in self.variant.variables]
+        series = [self._series(name, start[name]) for name in start if name not in self.variant.slack_variables]
         return ampl_files(self.variant, data, complements=self.complements, start=series)
 
     def _series(self, name: str, values: Floats, default: Floats | None = None) -> TimeSeries:
-        return TimeSeries(name, self.data.keys(self._items[name]), values, default)
+        return TimeSeries(name, self.keys(name), values, default)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from dhngen.control import guidance
-from dhngen.control.diagnosis import Violation, diagnose, unmet_equations
+from dhngen.control.diagnosis import Violation, diagnose, slack_violations
 from dhngen.control.loaded import LoadedModel, Values
 from dhngen.control.penalty import Attempt, Phase, slack_sizes, solve_with_penalties
 from dhngen.control.settings import Settings
@@ -104,6 +104,6 @@ class Runner:
                 f" {outcome.point.worst} is off by {outcome.point.violation:.2g}."
             )
         operation = model.operation()
-        violations = diagnose(operation) + unmet_equations(model, slack_sizes(model))
+        violations = diagnose(operation) + slack_violations(model, slack_sizes(model))
         status = "infeasible" if violations else "optimal" if outcome.optimal and attempt.holds else "feasible"
         return Plan(status, operation, attempt, violations, fixed, partial(model.files, data, start))

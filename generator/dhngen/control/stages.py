@@ -1,23 +1,8 @@
-"""Which of the smooth-upwind model's names are controls and limits. The reduced solver finds the rest in the model."""
+"""Which of the smooth-upwind model's variables are controls, and their scales. The model itself says the rest."""
 
 from dhngen.engines.interface import Control, Stages
 from dhngen.modeling.data import ModelData
 from dhngen.modeling.variants import DEFAULT_VARIANT
-
-_LIMITS = frozenset(
-    {
-        "consumer_temperature",
-        "consumer_pressure",
-        "pump_limit",
-        "plant_heat",
-        "plant_reserve",
-        "source_ramp",
-        "supply_ramp",
-        "pressure_range",
-        "temperature_floor",
-        "final_heat",
-    }
-)
 
 
 def stages_of(data: ModelData) -> Stages:
@@ -35,6 +20,5 @@ def stages_of(data: ModelData) -> Stages:
             "pump_lift": Control(0.25, only=main),
             "holding_pressure": Control(0.25),
         },
-        limits=_LIMITS,
-        slacks=frozenset(name for slack in DEFAULT_VARIANT.slacks for name in slack.variables),
+        slacks=DEFAULT_VARIANT.slack_variables,
     )

@@ -10,6 +10,8 @@ import amplpy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dhngen.ampl.interpreter import Interpreter
+from dhngen.ampl.outline import Outline
 from dhngen.ampl.problem import Floats, Member
 from dhngen.ampl.symbols import spell, subscripted
 from dhngen.engines.amplpy_conditions import evaluate_point, stationarity
@@ -84,11 +86,22 @@ class AmplEngine:
         self._ampl = self._session.ampl
         # Fixed values come from earlier solves, and miss presolve's exact checks by round-off.
         self._ampl.set_option("presolve_eps", 1e-7)
+        self._loaded: list[tuple[Path, Sequence[Path]]] = []
 
     def load(self, model: Path, data: Sequence[Path]) -> None:
         for read, path in [(self._ampl.read, model), *((self._ampl.read_data, path) for path in data)]:
             with self._session.checked(path):
                 read(str(path.resolve()))
+        self._loaded.append((model, data))
+
+    def outline(self) -> Outline:
+        """By our own reader, so that both engines are spoken to alike."""
+        reader = Interpreter()
+        for model, data in self._loaded:
+            reader.read(model)
+            for path in data:
+                reader.read_data(path)
+        return reader.outline
 
     def run(self, model: Path, data: Sequence[Path], request: Request) -> tuple[Outcome, str]:
         """AMPL obeys a script's own options. If the caller chose otherwise, the last problem is then solved again."""

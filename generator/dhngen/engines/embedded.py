@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dhngen.ampl.interpreter import Interpreter
+from dhngen.ampl.outline import Outline
 from dhngen.ampl.problem import Floats, Problem
 from dhngen.engines.casadi_solvers import CasadiSolvers
 from dhngen.engines.conditions import evaluate_point, stationarity
@@ -45,6 +46,9 @@ class EmbeddedEngine:
         self._outcomes.append(outcome)
         code = 0 if outcome.optimal else 100 if outcome.point.feasible else 200 if outcome.converged else 500
         self.interpreter.set_solve_result(code, outcome.message)
+
+    def outline(self) -> Outline:
+        return self.interpreter.outline
 
     def declares(self, name: str) -> bool:
         return self.interpreter.declares(name)

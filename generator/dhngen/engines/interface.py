@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike, NDArray
 
+from dhngen.ampl.outline import Outline
 from dhngen.ampl.problem import Floats
 
 # One array a subscript position. They broadcast against each other and against the values.
@@ -44,13 +45,13 @@ class Control:
 
 @dataclass(frozen=True)
 class Stages:
-    """How a model unfolds in time. Every variable and constraint has the time point as its last subscript.
+    """How a model unfolds in time. Every variable and equation has the time point as its last subscript.
 
-    Given the controls, the constraints that are not limits determine all other variables, one point after the other.
+    Inequalities, rows with a slack and rows on the controls alone are limits. Given the controls, the other rows
+    determine all other variables, one point after the other.
     """
 
     controls: Mapping[str, Control]
-    limits: frozenset[str]
     slacks: frozenset[str]
 
 
@@ -122,6 +123,9 @@ class Engine(Protocol):
 
     def run(self, model: Path, data: Sequence[Path], request: Request) -> tuple[Outcome, str]:
         """Load files that may hold commands, and solve unless they did. Also gives what they printed."""
+
+    def outline(self) -> Outline:
+        """The declarations of the files that were loaded."""
 
     def declares(self, name: str) -> bool: ...
 

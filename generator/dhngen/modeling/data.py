@@ -9,7 +9,7 @@ import numpy as np
 from dhngen.network.circuit import Circuit, usual_supply_temperature_c
 from dhngen.network.model import Floats
 
-Key = tuple[str | int, ...]
+Key = tuple[str | float, ...]
 
 
 @dataclass(frozen=True)
@@ -41,18 +41,6 @@ class ModelData:
 
     def table(self, name: str) -> Table:
         return next(table for table in self.tables if table.name == name)
-
-    def keys(self, items: str) -> list[Key]:
-        """The members of one of the model's sets, in the order of the circuit. The empty name has one empty key."""
-        pipes = self.table("PIPES")
-        if items in ("CELLS", "GRID"):
-            first = 1 if items == "CELLS" else 0
-            counts = zip(pipes.members, pipes.columns["cells"], strict=True)
-            return [(pipe, k) for pipe, count in counts for k in range(first, count + 1)]
-        if items == "TWO_WAY":
-            one_way = set(self.subsets["ONE_WAY"])
-            return [(pipe,) for pipe in pipes.members if pipe not in one_way]
-        return [(member,) for member in self.table(items).members] if items else [()]
 
     def with_columns(self, name: str, **columns: Sequence[Any]) -> "ModelData":
         tables = (replace(t, columns={**t.columns, **columns}) if t.name == name else t for t in self.tables)

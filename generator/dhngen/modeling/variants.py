@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Slack:
-    """A family of penalised slacks. The templates declare them from this, and the penalty method reweights them."""
+    """What it costs to miss a row, and what the user is then told. Both templates declare the slacks from this."""
 
     name: str
     condition: str  # the member of RELAXED that frees it
@@ -14,6 +14,7 @@ class Slack:
     weight: float  # EUR per unit and time point
     unit: str
     meaning: str
+    advice: str = ""  # none where control/diagnosis.py words the miss itself
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -35,17 +36,19 @@ LIMIT_SLACKS = (
     Slack("temperature", "temperature", "NODES", _DEFICIT, 100, "K", "Temperature below its limit"),
     Slack("storage", "storage", "", _DEFICIT, 4000, "MWh", "Heat drained from the pipes"),
 )
+_UNPHYSICAL = "This point is not physical. --variant smooth-upwind holds through creeping and reversing flows."
 _PHYSICS_SLACKS = (
-    Slack("demand", "demand", "CONSUMERS", _BOTH, 1e4, "MW", "Error in a consumer's heat balance"),
-    Slack("momentum", "momentum", "PIPES", _BOTH, 100, "bar", "Error in a pipe's momentum equation"),
-    Slack("transport", "transport", "CELLS", _BOTH, 100, "K kg/s", "Error in a pipe's energy equation"),
-    Slack("mixing", "mixing", "NODES", _BOTH, 100, "K kg/s", "Error in a node's energy balance"),
+    Slack("demand", "demand", "CONSUMERS", _BOTH, 1e4, "MW", "Error in a consumer's heat balance", _UNPHYSICAL),
+    Slack("momentum", "momentum", "PIPES", _BOTH, 100, "bar", "Error in a pipe's momentum equation", _UNPHYSICAL),
+    Slack("transport", "transport", "CELLS", _BOTH, 100, "K kg/s", "Error in a pipe's energy equation", _UNPHYSICAL),
+    Slack("mixing", "mixing", "NODES", _BOTH, 100, "K kg/s", "Error in a node's energy balance", _UNPHYSICAL),
 )
 
 
 def _entry_slacks(at_tail: tuple[str, ...], at_head: tuple[str, ...]) -> tuple[Slack, ...]:
+    meaning = "Error in the water that enters a pipe at its"
     return tuple(
-        Slack(end, "mixing", "TWO_WAY", sides, 100, "K kg/s", f"Error in the water that enters a pipe at its {end}")
+        Slack(end, "mixing", "TWO_WAY", sides, 100, "K kg/s", f"{meaning} {end}", _UNPHYSICAL)
         for end, sides in (("tail", at_tail), ("head", at_head))
     )
 
@@ -54,7 +57,16 @@ _MIXING_SLACKS = {
     "nlp": _entry_slacks(_EXCESS, _DEFICIT),
     "mpcc": (
         *_entry_slacks(_BOTH, _BOTH),
-        Slack("overlap", "mixing", "TWO_WAY", _EXCESS, 1000, "kg^2/s^2", "Flow in both directions of a pipe at once"),
+        Slack(
+            "overlap",
+            "mixing",
+            "TWO_WAY",
+            _EXCESS,
+            1000,
+            "kg^2/s^2",
+            "Flow in both directions of a pipe at once",
+            _UNPHYSICAL,
+        ),
     ),
 }
 
@@ -87,22 +99,8 @@ class Variant:
         return tuple(dict.fromkeys(slack.condition for slack in self.slacks))
 
     @property
-    def variables(self) -> dict[str, str]:
-        """Every variable but the slacks, with the set that it is indexed over besides time."""
-        helpers = {"nlp": ("tail_gap", "head_gap"), "mpcc": ("positive_part", "negative_part")}
-        return {
-            "supply_temperature": "PLANTS",
-            "plant_flow": "PLANTS",
-            "pump_lift": "PLANTS",
-            "heat": "SOURCES",
-            "holding_pressure": "",
-            "flow": "PIPES",
-            "pressure": "NODES",
-            "temperature": "NODES",
-            "pipe_temperature": self.grid,
-            "heating_flow": "CONSUMERS",
-            "outlet_temperature": "CONSUMERS",
-        } | dict.fromkeys(helpers.get(self.mixing, ()), "TWO_WAY")
+    def slack_variables(self) -> frozenset[str]:
+        return frozenset(name for slack in self.slacks for name in slack.variables)
 
 
 VARIANTS = {

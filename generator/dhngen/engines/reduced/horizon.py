@@ -28,7 +28,8 @@ class Horizon:
         compiled: dict[bytes, Stepper] = {}
         self.steps: list[tuple[Stage, Stepper, Floats]] = []
         for stage in split.stages:
-            key = fingerprint(stage.terms, stage.first - stage.before, stage.end - stage.first, len(stage.controls))
+            sizes = np.diff([*stage.pasts, stage.first, stage.end]).tolist()
+            key = fingerprint(stage.terms, *sizes, len(stage.controls))
             if key not in compiled:
                 compiled[key] = Stepper(stage)
             self.steps.append((stage, compiled[key], constants_of(stage.terms)))
@@ -90,13 +91,12 @@ class Derivatives:
         # For each time point: the controls that still matter, and how its variables change with them.
         self._sensitivities: list[tuple[Ints, Floats]] = []
         split = horizon.split
-        columns, change = np.zeros(0, dtype=np.int64), np.zeros((0, 0))
         rows, places, slopes = [], [], []
         for stage, stepper, constants in horizon.steps:
             entries = stepper.jacobian(point.x[stage.before : stage.end], constants)
             factors = stepper.factorize(entries)
-            carried = stepper.by_past(entries) @ change
-            alive = split.lasting[columns] & (np.abs(carried).max(axis=0, initial=0) > _FADED)
+            columns, carried = self._carried(stepper, entries)
+            alive = np.abs(carried).max(axis=0, initial=0) > _FADED
             columns, old = np.append(columns[alive], stage.controls), np.count_nonzero(alive)
             scale = split.scale[stage.controls]
             right = np.zeros((stage.states, len(columns)), order="F")
@@ -116,6 +116,18 @@ class Derivatives:
         linear = split.limits.linear
         self._jacobian = linear + sparse.csr_array((np.concatenate(slopes), positions), shape=linear.shape)
         self._firsts = np.array([stage.first for stage in split.stages])
+
+    def _carried(self, stepper: Stepper, entries: Floats) -> tuple[Ints, Floats]:
+        """The controls that the next time point remembers, and what each does to the equations that look back."""
+        pasts = self._sensitivities[len(self._sensitivities) - len(stepper.by_pasts) :]
+        columns = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *(known for known, _ in pasts)]))
+        carried = np.zeros((len(stepper.remembering), len(columns)))
+        for by_past, (known, change) in zip(stepper.by_pasts, pasts, strict=True):
+            places = columns.searchsorted(known)
+            # A slice is several times as fast, and the usual case.
+            whole = len(places) and places[-1] == len(places) - 1
+            carried[:, slice(len(places)) if whole else places] += by_past(entries) @ change
+        return columns, carried
 
     def change(self, step: Floats) -> tuple[Floats, Floats]:
         """To first order: the change in all variables, and in the limits and the objective."""
@@ -160,15 +172,17 @@ class Derivatives:
     def slopes(self, weights: Floats) -> tuple[Floats, Floats]:
         """The gradient by adjoints and in the model's units, and one plus the size of the terms that make it up."""
         controls = self.horizon.split.controls
-        slope, size = (weights @ self._jacobian)[controls], 1 + (np.abs(weights) @ abs(self._jacobian))[controls]
+        slope, size = weights @ self._jacobian, 1 + np.abs(weights) @ abs(self._jacobian)
         for (stage, stepper, _), multipliers, entries in zip(
             self.horizon.steps, self.adjoints(weights), self._entries, strict=True
         ):
             chosen, equation, control = stepper.by_controls
             terms = entries[chosen] * multipliers[equation]
-            np.add.at(slope, stage.controls[control], terms)
-            np.add.at(size, stage.controls[control], np.abs(terms))
-        return slope, size
+            np.add.at(slope, controls[stage.controls[control]], terms)
+            np.add.at(size, controls[stage.controls[control]], np.abs(terms))
+            slope[stage.before : stage.first] += stepper.by_past_transposed(entries) @ multipliers
+            size[stage.before : stage.first] += stepper.by_past_transposed(np.abs(entries)) @ np.abs(multipliers)
+        return slope[controls], size[controls]
 
     def hessian(self, weights: Floats) -> Floats:
         """Of a weighted sum of the limits and the objective."""

@@ -16,9 +16,9 @@ _STRICT, _LEAST_DEAREST = 100, 1e4
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """One time point. `before` to `end` spans the last point's variables, then its states, controls and fixed ones."""
+    """One time point. `before` to `end` spans the points that it looks back at, then its states, controls and rest."""
 
-    before: int
+    pasts: tuple[int, ...]  # where the variables of each of those points begin, earliest first
     first: int
     states: int
     end: int
@@ -27,6 +27,10 @@ class Stage:
     targets: Floats  # their right-hand sides
     limits: Ints  # the limits that have a nonlinear part here; in `terms` these rows follow the equations
     terms: tuple[Term, ...]
+
+    @property
+    def before(self) -> int:
+        return self.pasts[0] if self.pasts else self.first
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +73,12 @@ class Split:
 def split(problem: Problem, stages: Stages) -> Split:
     if problem.maximize or len(problem.complements):
         raise NotApplicable("The reduced solver takes neither maximisation nor complementarity.")
-    time, row_time = _times(problem.variables), _times(problem.constraints)
+    time = _times(problem.variables)
     kind, scale, lasting = _kinds(problem, stages)
     order = np.lexsort((kind, time))[np.sort(time * 4 + kind) % 4 != _SLACK]
     place = np.full(len(kind), -1)
     place[order] = np.arange(len(order))
-    is_limit = np.repeat([b.name in stages.limits for b in problem.constraints], [b.size for b in problem.constraints])
-    if np.any((problem.row_lower != problem.row_upper) & ~is_limit):
-        raise NotApplicable("The reduced solver found an inequality that it does not know as a limit.")
+    row_time, is_limit = _rows(problem, time, kind)
 
     bounded = np.flatnonzero((kind == _STATE) & (np.isfinite(problem.lower) | np.isfinite(problem.upper)))
     rows = np.flatnonzero(is_limit)
@@ -100,8 +102,19 @@ def split(problem: Problem, stages: Stages) -> Split:
 
 def _times(blocks: Sequence[Block]) -> Ints:
     if any(block.size and not block.dimension for block in blocks):
-        raise NotApplicable("The reduced solver needs a time point on every variable and constraint.")
+        raise NotApplicable("The reduced solver needs a time point on every variable.")
     return np.concatenate([block.subscript(block.dimension - 1) for block in blocks if block.size]).astype(np.int64)
+
+
+def _rows(problem: Problem, time: Ints, kind: Ints) -> tuple[Ints, np.ndarray]:
+    """The time point of each row, which is that of its latest variable, and whether it is a limit."""
+    latest, holds = np.zeros(problem.objective_row + 1, dtype=np.int64), np.zeros((4, problem.objective_row + 1), bool)
+    for term in problem.terms:
+        for variables in term.variables.T:
+            np.maximum.at(latest, term.rows, time[variables])
+            holds[kind[variables], term.rows] = True
+    inequality = np.repeat([b.inequality for b in problem.constraints], [b.size for b in problem.constraints])
+    return latest[:-1], inequality | holds[_SLACK, :-1] | ~holds[_STATE, :-1]
 
 
 def _kinds(problem: Problem, stages: Stages) -> tuple[Ints, Floats, np.ndarray]:
@@ -166,14 +179,16 @@ def _stages(
     equation_starts = np.searchsorted(row_time[equations], edges)
 
     by_point: list[list[Term]] = [[] for _ in points]
+    depth = 0
     for term in problem.terms:
         if term.kernel != CONSTANT:
             elements = np.flatnonzero(limit_of[term.rows] < 0) if term.kernel == LINEAR else np.arange(len(term.rows))
             rows, times = term.rows[elements], time[term.variables[elements]]
             point = np.where(limit_of[rows] < 0, np.append(row_time, 0)[rows], times.max(axis=1))
             lag = point[:, None] - times
-            if np.any((lag < 0) | (lag > (term.kernel == LINEAR))):
-                raise NotApplicable("The reduced solver needs time points to be coupled linearly, each to the last.")
+            if term.kernel != LINEAR and lag.any():
+                raise NotApplicable("The reduced solver needs time points to be coupled linearly.")
+            depth = max(depth, int(lag.max(initial=0)))
             ranked = np.argsort(point, kind="stable")
             for terms, chosen in zip(
                 by_point, np.split(elements[ranked], np.searchsorted(point[ranked], points[1:])), strict=True
@@ -186,7 +201,8 @@ def _stages(
     stages = []
     for i, terms in enumerate(by_point):
         own = equations[equation_starts[i] : equation_starts[i + 1]]
-        before, first, end = int(starts[max(i - 1, 0)]), int(starts[i]), int(starts[i + 1])
+        *pasts, first, end = starts[max(i - depth, 0) : i + 2].tolist()
+        before = min(pasts, default=first)
         if np.count_nonzero(kind[order[first:end]] == _STATE) != len(own):
             raise NotApplicable(f"The controls do not determine the states of time point {points[i]}.")
         touched = np.concatenate([term.rows for term in terms])
@@ -195,6 +211,8 @@ def _stages(
         stage_terms = tuple(replace(t, rows=local[t.rows], variables=t.variables - before) for t in terms)
         controls = np.arange(control_starts[i], control_starts[i + 1])
         stages.append(
-            Stage(before, first, len(own), end, controls, own, problem.row_lower[own], limit_of[curved], stage_terms)
+            Stage(
+                tuple(pasts), first, len(own), end, controls, own, problem.row_lower[own], limit_of[curved], stage_terms
+            )
         )
     return tuple(stages)

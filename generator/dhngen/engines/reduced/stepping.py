@@ -1,6 +1,7 @@
 """One time point's equations, compiled: Newton's method with sparse LU, and the pieces of their derivatives."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -72,7 +73,11 @@ class Stepper:
         past, past_rows, past_columns, shape = entries(-self.offset, 0)
         # Few equations look back, so their block is kept without the empty rows.
         self.remembering, compact = np.unique(past_rows, return_inverse=True)
-        self.by_past = Layout(past, compact, past_columns, (len(self.remembering), shape[1]))
+        self.by_pasts = []
+        for first, end in pairwise(start - stage.before for start in (*stage.pasts, stage.first)):
+            part = (past_columns >= first) & (past_columns < end)
+            block = (len(self.remembering), end - first)
+            self.by_pasts.append(Layout(past[part], compact[part], past_columns[part] - first, block))
         self.by_past_transposed = Layout(past, past_columns, past_rows, shape[::-1])
         self.by_controls = entries(self.count, self.count + controls)[:3]
         self.limit_entries = np.flatnonzero(~equation)
