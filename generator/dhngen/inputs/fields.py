@@ -185,6 +185,13 @@ _CONSUMER_FIELDS = (
         Range(0, 20, if_high="is it in kg/h? Give kg/s"),
     ),
     _reference("return_node", "nodes", "Where it gives the water back.", if_empty="`node`"),
+    Field(
+        "max_flow_kg_s",
+        "kg/s",
+        "What passes its valve when that is wide open, without the bypass.",
+        Range(0, 1e5, "a closed valve delivers nothing; set its demand to 0", low_excluded=True),
+        if_empty="[ample](model.md#valves)",
+    ),
 )
 _PLANT_FIELDS = (
     _ID,
@@ -279,6 +286,15 @@ _LIMIT_FIELDS = (
     Field("return_band_k", "K", "How far a consumer's return temperature may stray from its value.", Range(0, 50)),
     Field("stagnation_band_bar", "bar", "How far the stagnation pressure may stray from its value.", _PRESSURE),
 )
+_SETPOINT_FIELDS = (
+    Field(
+        "calm_k_h",
+        "K/h",
+        "A refined plan moves a supply temperature this fast only to save 1 % of the running cost, and twice as fast"
+        " only to save 4 %. Less is calmer.",
+        Range(0, 1000, "for a constant temperature, set the plant's temperature_ramp_k_h to 0", low_excluded=True),
+    ),
+)
 _FILE_FIELDS = (
     Field(
         "encoding",
@@ -314,6 +330,7 @@ SECTIONS = {
         Part("water", model.Water, _WATER_FIELDS),
         Part("ground", model.Ground, _GROUND_FIELDS),
         Part("limits", model.Limits, _LIMIT_FIELDS),
+        Part("setpoints", model.Setpoints, _SETPOINT_FIELDS),
         Part("files", model.Files, _FILE_FIELDS),
     )
 }

@@ -14,6 +14,17 @@ Ints = NDArray[np.int64]
 Side = Literal["supply", "return"]
 SIDES: tuple[Side, Side] = ("supply", "return")
 GRAVITY_M_S2 = 9.81
+# The values that may change over time, by table or section and column, and what they do between a series' rows.
+VARYING: Mapping[tuple[str, str], Literal["held", "linear"]] = {
+    ("sources", "cost_eur_mwh"): "held",
+    ("sources", "max_heat_kw"): "held",
+    ("plants", "pump_cost_eur_mwh"): "held",
+    ("plants", "min_supply_temperature_c"): "linear",
+    ("plants", "max_supply_temperature_c"): "linear",
+    ("consumers", "min_supply_temperature_c"): "linear",
+    ("consumers", "return_temperature_c"): "linear",
+    ("ground", "temperature_c"): "linear",
+}
 
 
 @dataclass(frozen=True)
@@ -62,6 +73,7 @@ class Consumer:
     min_pressure_drop_bar: float = 0.0
     bypass_kg_s: float = 0.0
     return_node: str | None = None
+    max_flow_kg_s: float | None = None
 
     def node_on(self, side: Side) -> str:
         return self.node if side == "supply" or self.return_node is None else self.return_node
@@ -89,6 +101,14 @@ class Source:
     ramp_kw_h: float = math.inf
 
 
+Things = Sequence[Consumer] | Sequence[Plant] | Sequence[Source]
+
+
+def held(time_h: Floats, rows_h: Floats, values: Floats) -> Floats:
+    """Each row's value holds until the next row."""
+    return values[np.maximum(np.searchsorted(rows_h, time_h + 1e-9, side="right") - 1, 0)]
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Values by id over rising times, in hours from the start of the plan."""
@@ -113,8 +133,7 @@ class Series:
         return np.interp(time_h, self.time_h, self.columns[column])
 
     def held(self, column: str, time_h: Floats) -> Floats:
-        row = np.searchsorted(self.time_h, time_h + 1e-9, side="right") - 1
-        return self.columns[column][np.maximum(row, 0)]
+        return held(time_h, self.time_h, self.columns[column])
 
 
 @dataclass(frozen=True)
@@ -161,6 +180,11 @@ class Limits:
 
 
 @dataclass(frozen=True)
+class Setpoints:
+    calm_k_h: float = 6.0
+
+
+@dataclass(frozen=True)
 class Files:
     """Settles what a file leaves ambiguous."""
 
@@ -189,6 +213,9 @@ class Network:
     limits: Limits = field(default_factory=Limits)
     warnings: tuple[str, ...] = ()
     files: Files = field(default_factory=Files)
+    # A column for each value that changes over time, under its key: "sources.gas.max_heat_kw", "ground.temperature_c".
+    series: Series | None = None
+    setpoints: Setpoints = field(default_factory=Setpoints)
 
     @property
     def main_plant(self) -> Plant:
@@ -203,12 +230,33 @@ class Network:
         chosen = self.consumers if consumers is None else consumers
         return np.array([self.demand.linear(c.id, time_h) for c in chosen]).reshape(len(chosen), len(time_h))
 
-    def price_eur_mwh(self, time_h: Floats) -> Floats:
-        """A row a source, a column a time."""
-        rows = [
-            self.prices.held(source.id, time_h)
-            if self.prices is not None and source.id in self.prices.columns
-            else np.full(len(time_h), source.cost_eur_mwh)
-            for source in self.sources
-        ]
+    def course(self, part: str, column: str, thing: Consumer | Plant | Source | None = None) -> tuple[Floats, Floats]:
+        """The times and values of one of `VARYING`: those of its series, or else one row with its constant."""
+        key = f"{part}.{column}" if thing is None else f"{part}.{thing.id}.{column}"
+        if self.series is not None and key in self.series.columns:
+            return self.series.time_h, self.series.columns[key]
+        if thing and column == "cost_eur_mwh" and self.prices is not None and thing.id in self.prices.columns:
+            return self.prices.time_h, self.prices.columns[thing.id]
+        return np.zeros(1), np.array([getattr(thing or getattr(self, part), column)], dtype=np.float64)
+
+    def courses(self, part: str, column: str, things: Things | None = None) -> list[tuple[Floats, Floats]]:
+        """Of each thing in a table, or of those chosen. A section has one."""
+        chosen = getattr(self, part) if things is None else things
+        return [self.course(part, column, thing) for thing in (chosen if isinstance(chosen, Sequence) else [None])]
+
+    def values(self, part: str, column: str, time_h: Floats, things: Things | None = None) -> Floats:
+        """One of `VARYING` at these moments: a row a thing, a column a time."""
+        between = held if VARYING[part, column] == "held" else np.interp
+        rows = [between(time_h, *course) for course in self.courses(part, column, things)]
         return np.array(rows).reshape(len(rows), len(time_h))
+
+    def price_eur_mwh(self, time_h: Floats) -> Floats:
+        return self.values("sources", "cost_eur_mwh", time_h)
+
+    def ground_c(self, time_h: Floats) -> Floats:
+        return self.values("ground", "temperature_c", time_h)[0]
+
+    @property
+    def rows_h(self) -> Floats:
+        """Every time at which some input has a row."""
+        return np.unique(np.concatenate([each.time_h for each in (self.demand, self.prices, self.series) if each]))
