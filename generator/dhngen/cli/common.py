@@ -78,6 +78,15 @@ def choice_option(name: str, values: Sequence[str], help: str) -> Decorator:
     return click.option(name, type=click.Choice(values), default=values[0], show_default=True, help=help)
 
 
+def off_switch(name: str, help: str) -> Decorator:
+    """`--no-verify` gives the argument `verify`, which is True without it.
+
+    A plain flag that is turned round, since click 8.3.0 to 8.3.2 take a flag with a default of True as always given.
+    """
+    argument = name.removeprefix("--no-").replace("-", "_")
+    return click.option(name, argument, is_flag=True, callback=lambda context, option, given: not given, help=help)
+
+
 grid_options = together(
     click.option("--step", type=float, metavar="SECONDS", help="The time step, in place of the instance's."),
     click.option(
@@ -98,7 +107,7 @@ instance_options = together(
 )
 model_options = together(
     choice_option("--variant", choices.VARIANTS, "The mixing model and the scheme for heat transport."),
-    click.option("--no-presolve", "presolve", flag_value=False, default=True, help="Leave all flow directions open."),
+    off_switch("--no-presolve", "Leave all flow directions open."),
     click.option(
         "--relax", callback=_relaxed, metavar="NAMES", help="The conditions that get slacks, by commas, or none."
     ),

@@ -63,7 +63,7 @@ def _repeated(name: str, default: Sequence[str], help: str, **details: Any) -> c
 @click.option(
     "--time-limit", default=choices.RUN_TIME_LIMIT_S, show_default=True, metavar="SECONDS", help="For each run."
 )
-@click.option("--no-verify", "verify", flag_value=False, default=True, help="Skip the replays in plug flow.")
+@common.off_switch("--no-verify", "Skip the replays in plug flow.")
 @click.option("--jobs", type=int, metavar="N", help="Runs at once. Default: one, or all that a scheduler can take.")
 @click.option("--scheduler", metavar="ADDRESS", help="Do the runs on this Dask scheduler's workers.")
 @common.out_option

@@ -29,7 +29,7 @@ from dhngen.cli.wording import result_lines, verdict_lines
     help="Solves of one problem while slack remains.",
 )
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best plan so far.")
-@click.option("--no-verify", "verify", flag_value=False, default=True, help="Skip the replay in plug flow.")
+@common.off_switch("--no-verify", "Skip the replay in plug flow.")
 @click.option("--safe", is_flag=True, help="Tighten limits and solve again until the plan holds in the replay.")
 @common.out_option
 @click.pass_context

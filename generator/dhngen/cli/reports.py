@@ -15,14 +15,10 @@ from dhngen.cli.common import example
 @click.option(
     "--figures", type=click.Choice(["svg", "png"]), help="Also write each plot into figures/ beside the page."
 )
-@click.option(
-    "--no-baseline",
-    "baseline",
-    flag_value=False,
-    default=True,
-    help="Skip the saving against the best constant supply temperature, which takes a solve.",
+@common.off_switch(
+    "--no-baseline", "Skip the saving against the best constant supply temperature, which takes a solve."
 )
-@click.option("--no-verify", "verify", flag_value=False, default=True, help="Skip the replay in plug flow.")
+@common.off_switch("--no-verify", "Skip the replay in plug flow.")
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
