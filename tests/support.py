@@ -21,3 +21,9 @@ def outside_data(name):
 def copy_case(name, folder):
     """A copy of a test case that a test may change."""
     return Path(shutil.copytree(CASES / name, folder / name))
+
+
+def contents(folder):
+    """The files under a folder, but for temporary ones."""
+    paths = (path for path in folder.rglob("*") if path.is_file() and ".partial" not in str(path))
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

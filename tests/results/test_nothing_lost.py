@@ -17,6 +17,7 @@ from dhngen.network.model import Series
 from dhngen.results import atomic
 from dhngen.results.comparison_files import write_rows
 from dhngen.results.report_files import write_figures
+from support import contents
 
 SOLVE = ("solve", BASE, "--set", "time.horizon_h=2", "--no-verify", "--out")
 # Copies a result, and dies with no chance to clean up at the given call of a function of `os`.
@@ -30,11 +31,6 @@ def counted(*arguments, **options):
 setattr(os, name, counted)
 result.write(out)
 """
-
-
-def contents(folder):
-    paths = (path for path in folder.rglob("*") if path.is_file() and ".partial" not in str(path))
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 @pytest.fixture
