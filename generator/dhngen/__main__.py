@@ -1,4 +1,34 @@
-from dhngen.cli import main
+"""Starts the command line, for `dhngen` and `python -m dhngen`. Ctrl-C is taken care of before anything slow loads."""
+
+import os
+import signal
+import sys
+from types import FrameType
+
+_MESSAGE, _INTERRUPTED = b"Interrupted. Earlier results are as they were.\n", 130
+
+
+def main() -> None:
+    try:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job has it ignored
+            signal.signal(signal.SIGINT, _interrupt)
+        from dhngen import cli
+
+        cli.main(prog_name="dhngen")
+    except KeyboardInterrupt:
+        os.write(2, _MESSAGE)
+        sys.exit(_INTERRUPTED)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """A library that is loading may swallow an exception, or report it as a broken installation. So none is raised."""
+    while frame is not None:
+        if frame.f_code.co_filename.startswith("<frozen importlib."):
+            os.write(2, _MESSAGE)
+            os._exit(_INTERRUPTED)
+        frame = frame.f_back
+    raise KeyboardInterrupt
+
 
 if __name__ == "__main__":
-    main(prog_name="dhngen")
+    main()

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +13,9 @@ import pytest
 import dhngen
 from control.plans import BASE, command, plan
 from dhngen.network.model import Series
-from dhngen.results import atomic
 from dhngen.results.comparison_files import write_rows
 from dhngen.results.report_files import write_figures
+from dhngen.scratch import staging_name
 from support import contents
 
 SOLVE = ("solve", BASE, "--set", "time.horizon_h=2", "--no-verify", "--out")
@@ -31,22 +30,6 @@ def counted(*arguments, **options):
 setattr(os, name, counted)
 result.write(out)
 """
-
-
-@pytest.fixture
-def earlier(tmp_path):
-    return plan("base").write(tmp_path / "plan")
-
-
-@pytest.fixture(params=["from outside", "from inside", "without an exchange of folders"])
-def out(request, earlier, monkeypatch):
-    """The earlier result's folder, for each way of replacing it."""
-    if request.param == "from inside":
-        monkeypatch.chdir(earlier)
-        return Path()
-    if request.param != "from outside":
-        monkeypatch.setattr(atomic, "_exchange", lambda one, other: False)
-    return earlier
 
 
 def killed(out, function, call, tmp_path):
@@ -83,19 +66,44 @@ def test_ctrl_c_or_a_full_disk_leaves_the_earlier_result(place, error, code, out
 
 
 @pytest.mark.parametrize("inside", [False, True])
-def test_a_kill_while_writing_leaves_the_earlier_result_and_litter_that_goes_later(
+def test_a_kill_while_writing_leaves_the_earlier_result_and_litter_that_the_next_run_clears(
     inside, earlier, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(earlier if inside else tmp_path)
     before = contents(earlier)
     killed(earlier, "fsync", 3, tmp_path)
     assert contents(earlier) == before
-    (litter,) = tmp_path.rglob("*.partial")
-    plan("hill").write(earlier)
-    assert litter.exists()  # it might be a living run's
-    os.utime(litter, (0, 0))
-    plan("hill").write(earlier)
+    assert len(list(tmp_path.rglob("*.partial"))) == 1
+    plan("hill").write(earlier if inside else tmp_path / "another")
     assert list(tmp_path.rglob("*.partial")) == []
+
+
+def test_only_the_litter_of_dead_runs_goes(earlier, tmp_path):
+    living, elsewhere, long_dead = staging_name(), ".dhngen-00000000-1-a.partial", ".dhngen-00000000-2-a.partial"
+    for name in (living, elsewhere, long_dead, ".plan.0123abcd.partial", ".mine.partial"):
+        (tmp_path / name).mkdir()
+    os.utime(tmp_path / long_dead, (0, 0))
+    (earlier / ".0123abcd.partial").write_text("half a report")
+    plan("hill").write(earlier)
+    assert {path.name for path in tmp_path.rglob("*.partial")} == {living, elsewhere, ".mine.partial"}
+
+
+def test_what_a_kill_leaves_in_the_temporary_folder_goes_too(tmp_path):
+    def use_one(then):
+        script = f"import os\nfrom dhngen.scratch import temporary_folder\nwith temporary_folder(): {then}"
+        subprocess.run([sys.executable, "-c", script], env=os.environ | {"TMPDIR": str(tmp_path)}, check=True)
+        return list(tmp_path.iterdir())
+
+    assert len(use_one("os._exit(0)")) == 1
+    assert use_one("pass") == []
+
+
+def test_a_kill_between_the_two_steps_of_a_swap_loses_no_file_of_the_user(earlier, tmp_path):
+    (earlier / "notes.txt").write_text("mine")
+    earlier.rename(tmp_path / "plan.0123abcd.earlier")
+    plan("hill").write(earlier)
+    assert list(tmp_path.iterdir()) == [earlier]
+    assert (earlier / "notes.txt").read_text() == "mine"
 
 
 def test_a_kill_while_files_move_into_the_working_directory_mixes_no_results(earlier, tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""The program that does one run of a batch: `python -m dhngen.api.batch_run FOLDER`. See batch/process.py."""
+"""The program that does one run of a batch: `python -m dhngen.api.batch_run FOLDER PARENT`. See batch/process.py."""
 
 import json
 import os
@@ -7,16 +7,25 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 
-def main(folder: Path) -> None:
-    _die_with_parent(folder)
+from dhngen.api.memory import REMEDY, is_out_of_memory
+from dhngen.batch.descendants import kill_descendants
+
+_LOOK_S = 0.2
+
+
+def main(folder: Path, parent: int) -> None:
+    _die_with_parent(folder, parent)
     # Imported only now, since the fork must come before any library starts a thread.
     from dhngen.api.solving import solve
     from dhngen.batch.jobs import failure
     from dhngen.engines.interface import EngineError, Unavailable
     from dhngen.results.comparison import row_of
+    from dhngen.results.in_use import patiently
     from dhngen.tables.errors import InputError
 
     options = json.loads((folder / "options.json").read_text(encoding="utf-8"))
@@ -28,29 +37,37 @@ def main(folder: Path) -> None:
     try:
         row = row_of(solve(folder / "instance", out=folder / "result", progress=log, **options).summary)
         shutil.make_archive(str(folder / "result"), "zip", folder / "result")
-    except (EngineError, InputError, MemoryError, OSError) as error:
-        row = failure(str(error) or "Out of memory.", time.monotonic() - began)
-        final = not isinstance(error, Unavailable | OSError)
+    except Exception as error:
+        starved = is_out_of_memory(error)
+        if not starved and not isinstance(error, EngineError | InputError | OSError):
+            raise
+        row = failure(f"Out of memory. {REMEDY}" if starved else str(error), time.monotonic() - began)
+        final = not starved and not isinstance(error, Unavailable | OSError)
         log(row["message"])
     (folder / "answer.partial").write_text(json.dumps({"row": row, "final": final}), encoding="utf-8")
-    (folder / "answer.partial").replace(folder / "answer.json")
+    patiently(Path.replace, folder / "answer.partial", folder / "answer.json")
 
 
-def _die_with_parent(folder: Path) -> None:
-    """The parent holds our standard input open. However it dies, that pipe ends, and then so do we."""
-
-    def watch() -> None:
+def _die_with_parent(folder: Path, parent: int) -> None:
+    if sys.platform == "win32":
+        threading.Thread(target=_watch_process, args=(folder, parent), daemon=True).start()
+    elif os.fork() == 0:  # a thread would not get its turn while a solver holds the interpreter
+        # The parent holds our standard input open. However it dies, that pipe ends.
         os.read(0, 1)
         shutil.rmtree(folder, ignore_errors=True)
-        if sys.platform != "win32":
-            os.killpg(0, signal.SIGKILL)
-        os._exit(1)
+        os.killpg(0, signal.SIGKILL)
 
-    if sys.platform == "win32":
-        threading.Thread(target=watch, daemon=True).start()
-    elif os.fork() == 0:  # a thread would not get its turn while a solver holds the interpreter
-        watch()
+
+def _watch_process(folder: Path, parent: int) -> None:
+    """On Windows, a thread that waits on standard input can stall the loading of NumPy's libraries for good."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running():
+            time.sleep(_LOOK_S)
+    kill_descendants(os.getpid())
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), int(sys.argv[2]))

@@ -1,6 +1,5 @@
 """Comparing variants, solvers, starts and scenarios."""
 
-import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -19,6 +18,7 @@ from dhngen.engines.catalogue import list_solvers, require_solver
 from dhngen.engines.interface import EngineError
 from dhngen.results.comparison import Row, frame_of
 from dhngen.results.comparison_files import write_rows, write_views
+from dhngen.scratch import temporary_folder
 from dhngen.tables.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def compare(
     planned = combine(cases, variants, solvers, starts, solver_options or {}, options)
 
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dhngen-")) if out is None else out)
+        folder = stack.enter_context(temporary_folder()) if out is None else Path(out)
         store.require_usable(folder, planned)
         # A cluster may have solvers that this machine lacks.
         missing = {} if scheduler else _missing(engine, solvers)

@@ -1,9 +1,6 @@
 """Writing the model for others to read or solve."""
 
-import itertools
-import tempfile
-import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from dhngen.api.choices import FORMATS, VARIANT, require_choice
@@ -12,9 +9,10 @@ from dhngen.modeling.data import ModelData, model_data
 from dhngen.modeling.render import ampl_files, data_text, model_text
 from dhngen.modeling.variants import VARIANTS, Variant
 from dhngen.network.circuit import build_circuit
+from dhngen.results.atomic import replace_files
+from dhngen.results.edits import is_model_text, is_unedited, keep_copy, signed
+from dhngen.scratch import temporary_folder
 from dhngen.tables.errors import InputError
-
-_COMMENT = {".mod": "#", ".dat": "#", ".run": "#", ".gms": "*", ".inc": "*"}
 
 
 def emit(
@@ -44,8 +42,7 @@ def emit(
         files = gams_files(chosen, data, complements=complements)
     else:
         files = _nl_files(chosen, data, complements)
-    Path(out).mkdir(parents=True, exist_ok=True)
-    return [path for name, text in files.items() for path in _write(Path(out, name), text)]
+    return _write(Path(out), files)
 
 
 def relaxed_conditions(relax: Sequence[str] | None) -> tuple[str, ...] | None:
@@ -69,28 +66,17 @@ def _nl_files(variant: Variant, data: ModelData, complements: bool) -> dict[str,
     interpreter = Interpreter()
     interpreter.execute(model_text(variant, complements=complements), "model.mod")
     interpreter.execute("data;\n" + data_text(data), "data.dat")
-    with tempfile.TemporaryDirectory(prefix="dhngen-") as folder:
-        write_nl(interpreter.problem(), Path(folder, "model.nl"))
-        return {path.name: path.read_text(encoding="utf-8") for path in sorted(Path(folder).iterdir())}
+    with temporary_folder() as folder:
+        write_nl(interpreter.problem(), folder / "model.nl")
+        return {path.name: path.read_text(encoding="utf-8") for path in sorted(folder.iterdir())}
 
 
-def _write(path: Path, text: str) -> list[Path]:
-    written = [path]
-    if path.suffix in _COMMENT:
-        text = _signed(text, path)
-        if path.exists() and _was_edited(path):
-            names = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
-            written.append(path.rename(next(name for name in names if not name.exists())))
-    path.write_text(text, encoding="utf-8", newline="\n")
+def _write(folder: Path, files: Mapping[str, str]) -> list[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    written = []
+    for path in (folder / name for name in files):
+        written.append(path)
+        if is_model_text(path) and path.exists() and not is_unedited(path):
+            written.append(keep_copy(path, folder))
+    replace_files({folder / name: signed(name, text) for name, text in files.items()})
     return written
-
-
-def _signed(text: str, path: Path) -> str:
-    checksum = zlib.crc32(text.encode())
-    remark = f"Checksum {checksum:08x}: by this, dhngen tells an edited file and keeps a copy."
-    return f"{text}\n{_COMMENT[path.suffix]} {remark}\n"
-
-
-def _was_edited(path: Path) -> bool:
-    text = path.read_text(encoding="utf-8", errors="replace")
-    return text != _signed(text.rpartition(f"\n{_COMMENT[path.suffix]} Checksum ")[0], path)

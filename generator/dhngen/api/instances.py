@@ -7,6 +7,7 @@ from dhngen.api.choices import IMPORT_FORMATS, require_choice
 from dhngen.inputs.describe import describe
 from dhngen.inputs.reader import read_instance
 from dhngen.network.model import Network
+from dhngen.results.kinds import refuse_results
 
 Instance = str | Path | Network
 
@@ -17,6 +18,7 @@ def load(instance: str | Path = "aroma", overrides: Mapping[str, object] | None 
     `overrides` replace input, as in {"time.horizon_h": 12, "sources.waste.max_heat_kw": "inf"}.
     Raises InputError with every problem found.
     """
+    refuse_results(Path(instance))
     return read_instance(instance, overrides)
 
 

@@ -1,7 +1,6 @@
 """From what the user lists to the jobs of a batch. Whatever is wrong with the input shows here, before any run."""
 
 import itertools
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,8 @@ from dhngen.inputs.reader import read_instance
 from dhngen.inputs.writer import write_instance
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.model import Network
+from dhngen.results.kinds import refuse_results
+from dhngen.scratch import temporary_folder
 from dhngen.tables.errors import InputError, Problem
 
 Overrides = Mapping[str, object]
@@ -46,8 +47,9 @@ def read_cases(instances: Sequence[str | Path | Network], scenarios: Sequence[Ov
 
 def _read(instance: str | Path | Network, overrides: Overrides) -> Network:
     if not isinstance(instance, Network):
+        refuse_results(Path(instance))
         return read_instance(instance, overrides)
-    with tempfile.TemporaryDirectory(prefix="dhngen-") as folder:
+    with temporary_folder() as folder:
         write_instance(instance, folder)
         return read_instance(folder, overrides)
 

@@ -3,15 +3,14 @@
 import hashlib
 import json
 import re
-import tempfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from dhngen.inputs.writer import write_instance
 from dhngen.network.model import Network
+from dhngen.scratch import temporary_folder
 from dhngen.version import VERSION
 
 _LONGEST_NAME = 100
@@ -53,6 +52,6 @@ def failure(message: str, seconds: float | None = None) -> dict[str, Any]:
 
 
 def instance_files(network: Network) -> dict[str, bytes]:
-    with tempfile.TemporaryDirectory(prefix="dhngen-") as folder:
+    with temporary_folder() as folder:
         write_instance(network, folder)
-        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+        return {path.name: path.read_bytes() for path in folder.iterdir()}

@@ -8,21 +8,22 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from dhngen.batch.descendants import kill_descendants
 from dhngen.batch.jobs import Finished, Job, failure
+from dhngen.scratch import temporary_folder
 
 _POLL_S = 0.05
 _LOG_CHARACTERS = 1_000_000
 
 
 def execute(job: Job, cancelled: Callable[[], bool]) -> Finished:
-    with tempfile.TemporaryDirectory(prefix="dhngen-", ignore_cleanup_errors=True) as temporary:
-        folder = Path(temporary)
+    with temporary_folder() as folder:
         (folder / "instance").mkdir()
         for name, content in job.instance.items():
             (folder / "instance" / name).write_bytes(content)
@@ -45,12 +46,15 @@ def _wait_for_child(folder: Path, overdue: Callable[[], bool]) -> int | None:
     # One thread a run keeps times comparable. The child finds its modules where we found ours.
     environment = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1", **os.environ}
     environment |= {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "PYTHONUTF8": "1", "TMPDIR": str(folder)}
-    command = [sys.executable, "-P", "-X", "faulthandler", "-m", "dhngen.api.batch_run", str(folder)]
+    command = [sys.executable, "-P", "-X", "faulthandler", "-m", "dhngen.api.batch_run", str(folder), str(os.getpid())]
+    # In a group of its own, the run does not hear the terminal's Ctrl-C, which would count as a crash.
+    apart: dict[str, Any] = {"start_new_session": True}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    stdin = subprocess.DEVNULL if sys.platform == "win32" else subprocess.PIPE  # see api/batch_run.py
     with (
         (folder / "log").open("wb") as log,
-        subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=log, stderr=log, env=environment, start_new_session=True
-        ) as child,
+        subprocess.Popen(command, stdin=stdin, stdout=log, stderr=log, env=environment, **apart) as child,
     ):
         try:
             while child.poll() is None and not overdue():
@@ -65,12 +69,14 @@ def _kill_group(child: subprocess.Popen[bytes]) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(child.pid, signal.SIGKILL)
     elif child.poll() is None:
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(child.pid)], capture_output=True)
+        kill_descendants(child.pid)
+        child.kill()
 
 
 def _cause(code: int | None, seconds: float, log: str) -> str:
     if code is None:
         return f"The run overran its time limit, and was killed after {seconds:.0f} s."
     if code < 0:
-        return f"The run crashed on signal {-code} ({signal.strsignal(-code)})."
+        hint = " The system kills a run that takes too much memory." * (-code == signal.SIGKILL)
+        return f"The run crashed on signal {-code} ({signal.strsignal(-code)}).{hint}"
     return f"The run crashed with exit code {code}. {''.join(log.strip().splitlines()[-1:])[:300]}"

@@ -10,7 +10,7 @@ import click
 
 import dhngen
 from dhngen.cli import comparisons, instances, models, plans, reports
-from dhngen.cli.common import Group
+from dhngen.cli.group import Group
 
 
 @click.group(

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -15,36 +14,8 @@ import dhngen
 from dhngen.api import choices
 
 EXIT_CODES = {"infeasible": 3, "failed": 4}
-BAD_INPUT, INTERRUPTED = 2, 130
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
-
-
-class Group(click.Group):
-    """Turns the errors that users can cause into a message and an exit code."""
-
-    def invoke(self, context: click.Context) -> Any:
-        try:
-            return super().invoke(context)
-        except (click.exceptions.Exit, click.ClickException, BrokenPipeError):
-            raise
-        except KeyboardInterrupt:
-            _stop(context, "Interrupted. Earlier results are as they were.", INTERRUPTED)
-        except (dhngen.InputError, dhngen.AmplError) as error:
-            _stop(context, str(error), BAD_INPUT)
-        except dhngen.EngineError as error:
-            _stop(context, f"failed: {error}", EXIT_CODES["failed"])
-        except (OSError, MemoryError) as error:
-            _stop(
-                context,
-                f"failed: {str(error) or 'out of memory'}. Earlier results are as they were.",
-                EXIT_CODES["failed"],
-            )
-
-
-def _stop(context: click.Context, message: str, code: int) -> None:
-    click.echo(message, err=True)
-    context.exit(code)
 
 
 def example(*lines: str) -> str:
@@ -146,6 +117,12 @@ def default_folder(*parts: str) -> Path:
     return Path("output", re.sub(r"[^\w-]+", "_", "-".join(parts)).strip("_-")[-100:])
 
 
+def overwrite(line: str) -> None:
+    """The terminal's current line. With spaces, since older Windows consoles print escape codes as text."""
+    width = shutil.get_terminal_size().columns - 1
+    click.echo(f"\r{line[:width]:<{width}}\r", err=True, nl=False)
+
+
 @contextmanager
 def progress_line() -> Iterator[Callable[[str], None]]:
     """Tells of long work on standard error: in place on a terminal, else by a line every few seconds."""
@@ -158,14 +135,13 @@ def progress_line() -> Iterator[Callable[[str], None]]:
         if (now := time.monotonic()) >= due:
             due = now + (0.1 if terminal else 5)
             line = f"[{now - began:4.0f} s] {text}"
-            click.echo(
-                f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}" if terminal else line,
-                err=True,
-                nl=not terminal,
-            )
+            if terminal:
+                overwrite(line)
+            else:
+                click.echo(line, err=True)
 
     try:
         yield show
     finally:
         if terminal:
-            click.echo("\r\033[K", err=True, nl=False)
+            overwrite("")

@@ -1,6 +1,5 @@
 """Commands that compare runs and list solvers."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -73,8 +72,7 @@ def compare(instances: tuple[str, ...], step: float, cell: float, out: Path | No
     A run that fails is a row of the table. Repeat the command to resume it: finished runs are kept.
     """
     out = out or common.default_folder(*(Path(name).resolve().name for name in instances or ["aroma"]), "comparison")
-    with common.progress_line() as progress, warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+    with common.progress_line() as progress:
         overrides = common.grid_overrides(step, cell)
         frame = dhngen.compare(*instances, out=out, overrides=overrides, progress=progress, **options)
     click.echo((out / "comparison.txt").read_text(encoding="utf-8"), nl=False)

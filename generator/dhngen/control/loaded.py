@@ -1,6 +1,5 @@
 """A variant and its data, rendered and loaded in an engine, with values as arrays over things and time points."""
 
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from dhngen.modeling.variants import Variant
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
 from dhngen.network.operation import Operation
+from dhngen.scratch import temporary_folder
 
 Values = dict[str, Floats]
 
@@ -29,7 +29,7 @@ class LoadedModel:
         self.window = self.points
         self._columns: dict[str, Subscripts] = {}  # of each name, without the time point
         self._defaults: Values = {}
-        with tempfile.TemporaryDirectory(prefix="dhngen-") as folder:
+        with temporary_folder() as folder:
             model, table = Path(folder, "model.mod"), Path(folder, "data.dat")
             model.write_text(model_text(variant, complements=complements), encoding="utf-8")
             table.write_text(data_text(data), encoding="utf-8")

@@ -4,7 +4,6 @@ import math
 import os
 import re
 import subprocess
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from dhngen.ampl.sol import read_sol
 from dhngen.engines.interface import Answer, EngineError, NotApplicable, Request, Unavailable
 from dhngen.engines.solver_names import require_executable
 from dhngen.engines.solver_options import options_variable, short_name, takes_time_limit
+from dhngen.scratch import temporary_folder
 
 # How long after its own time limit a solver may take to end its iteration and write the point.
 _GRACE_S = 5.0
@@ -25,7 +25,7 @@ _BAD_OPTION = re.compile(r"(read option:|unknown keyword|unknown option|bad valu
 
 def solve_with_executable(problem: Problem, request: Request) -> Answer:
     executable, name = require_executable(request.solver), short_name(request.solver)
-    with tempfile.TemporaryDirectory(prefix="dhngen-") as folder:
+    with temporary_folder() as folder:
         ordering = write_nl(problem, Path(folder, "model.nl"))
         done = _call(executable, folder, request)
         try:
@@ -54,7 +54,7 @@ def failure_of(name: str, cause: str, log: str) -> EngineError:
     return EngineError(f"{name} left no solution ({cause}). {' '.join(log.split())[-300:]}")
 
 
-def _call(executable: Path, folder: str, request: Request) -> subprocess.CompletedProcess[str]:
+def _call(executable: Path, folder: Path, request: Request) -> subprocess.CompletedProcess[str]:
     name = short_name(request.solver)
     seconds = max(request.seconds_left, 0) + _GRACE_S * takes_time_limit(name)
     try:
@@ -64,7 +64,7 @@ def _call(executable: Path, folder: str, request: Request) -> subprocess.Complet
             env=os.environ | dict([options_variable(request)]),
             stdin=subprocess.DEVNULL,
             capture_output=True,
-            text=True,
+            encoding="utf-8",
             errors="replace",
             timeout=seconds if math.isfinite(seconds) else None,
         )

@@ -74,6 +74,7 @@ def _read_folder(folder: Path, pairs: Mapping[str, object]) -> Network:
 
 def _table_paths(folder: Path, findings: Findings) -> dict[str, Path]:
     others = {path.name: path.name.split(".")[0].lower() for path in sorted(folder.iterdir()) if path.is_file()}
+    others = {file: stem for file, stem in others.items() if not file.endswith(".bak")}  # kept copies of edits
     if not {*_TABLE_NAMES, "instance"} & set(others.values()):
         hint = "; did you mean its folder instance/?" if (folder / "instance" / FILE).is_file() else ""
         raise InputError(f"{folder} is no instance: it holds neither {FILE} nor tables such as pipes.csv{hint}")

@@ -55,5 +55,7 @@ def render(template: str, **values: Any) -> str:
 def write_report(report: Report, page: Path) -> None:
     """The figures go into a folder beside the page."""
     page.parent.mkdir(parents=True, exist_ok=True)
-    write_figures(page.parent, report.figures)
-    replace_file(page, report.html)
+    try:
+        write_figures(page.parent, report.figures)
+    finally:  # a figure that is open in another program must not cost the page
+        replace_file(page, report.html)

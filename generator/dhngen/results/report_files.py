@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from dhngen.results.atomic import replace_file
+from dhngen.results.atomic import replace_files
 
 PAGE, FIGURES = "report.html", "figures"
 _CHECKSUMS = ".dhngen-figures.json"
@@ -17,8 +17,8 @@ def write_figures(folder: Path, figures: Mapping[str, bytes]) -> None:
     if figures:
         (folder / FIGURES).mkdir(exist_ok=True)
         checksums = _recorded(folder) | {name: zlib.crc32(content) for name, content in figures.items()}
-        for name, content in {_CHECKSUMS: json.dumps(checksums).encode(), **figures}.items():
-            replace_file(folder / FIGURES / name, content)
+        files = {_CHECKSUMS: json.dumps(checksums).encode(), **figures}
+        replace_files({folder / FIGURES / name: content for name, content in files.items()})
 
 
 def report_files(folder: Path) -> list[str]:

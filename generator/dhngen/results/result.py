@@ -11,14 +11,17 @@ import numpy as np
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.writer import write_instance
 from dhngen.network.model import SIDES, Floats, Network
-from dhngen.results.atomic import finish_replacing, is_vacant, replacing
 from dhngen.results.csv_files import read_table, write_table
-from dhngen.results.report_files import report_files
+from dhngen.results.edits import signed
+from dhngen.results.folder import MODEL_FILES, other_files, storing
+from dhngen.results.kinds import require_replaceable, require_result
 from dhngen.results.tables import Columns
 from dhngen.tables.errors import InputError, Problem
 
 if TYPE_CHECKING:
     import pandas as pd
+
+__all__ = ["FORMAT", "Result", "by_thing", "load_result", "require_replaceable"]
 
 FORMAT = 1
 # The numbers that every stored table of format 1 has. Later releases may write more, but cannot ask for more.
@@ -30,9 +33,6 @@ _STORED = {
     "nodes": ("pressure_bar", "temperature_c"),
     "totals": ("demand_kw", "production_kw", "loss_kw", "stored_heat_kwh", "cost_eur_h"),
 }
-_MODEL_FILES = ("model.mod", "data.dat", "start.dat", "solve.run")
-# What one result may have and the next may lack.
-_OPTIONAL = ("instance/prices.csv", *(f"model/{name}" for name in _MODEL_FILES))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +42,9 @@ class Result:
     network: Network
     summary: dict[str, Any]
     _tables: Mapping[str, Columns]
-    _model_files: Mapping[str, str] = field(default_factory=dict)
+    # Text is new from a solve, and gets its checksum. Bytes were read from a folder, and may hold a user's edits.
+    _model_files: Mapping[str, str | bytes] = field(default_factory=dict)
+    _other_files: Mapping[str, str | bytes] = field(default_factory=dict)  # beside the tables, by name
 
     def __repr__(self) -> str:
         return f"<Result of {self.network.name}: {self.status}, {self.cost_eur:.2f} EUR>"
@@ -89,15 +91,17 @@ class Result:
         """Store the result, all at once. The folder must be new, empty, or an earlier result."""
         folder = Path(folder)
         require_replaceable(folder)
-        with replacing(folder, [*_OPTIONAL, *report_files(folder)]) as staging:
+        with storing(folder) as staging:
             for name, table in self._tables.items():
                 write_table(staging / f"{name}.csv", table)
             write_instance(self.network, staging / "instance")
             (staging / "model").mkdir()
-            for name, text in self._model_files.items():
-                (staging / "model" / name).write_text(text, encoding="utf-8")
-            text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
-            (staging / "summary.json").write_text(text + "\n", encoding="utf-8")
+            summary = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+            files = {"summary.json": summary, **self._other_files}
+            for name, content in self._model_files.items():
+                files[f"model/{name}"] = signed(name, content) if isinstance(content, str) else content
+            for name, content in files.items():
+                (staging / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return folder
 
 
@@ -106,35 +110,18 @@ def by_thing(result: Result, table: str, column: str) -> Floats:
     return result._tables[table][column].reshape(result.network.time.steps + 1, -1).T
 
 
-def _summary_of(folder: Path) -> dict[str, Any] | None:
-    finish_replacing(folder)
-    try:
-        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-        return summary if "dhngen" in summary["versions"] and isinstance(summary["format"], int) else None
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-
-
-def require_replaceable(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or (_summary_of(folder) is None and not is_vacant(folder))):
-        cause = "exists and is not a dhngen result, so it is left alone; choose a new or empty folder"
-        raise InputError(Problem(str(folder), None, None, cause))
-
-
 def load_result(folder: str | Path) -> Result:
     """Open a stored result folder."""
     folder = Path(folder)
-    summary = _summary_of(folder)
-    if summary is None:
-        raise InputError(Problem(str(folder), None, None, "is not a dhngen result: it has no summary.json of ours"))
+    summary = require_result(folder)
     if summary["format"] > FORMAT:
         cause = f"has format {summary['format']}, and this dhngen reads up to {FORMAT}; install a newer one"
         raise InputError(Problem(str(folder / "summary.json"), None, None, cause))
     network = read_instance(folder / "instance")
     tables = {name: _stored_table(folder / f"{name}.csv", network) for name in _STORED}
-    paths = (folder / "model" / name for name in _MODEL_FILES)
-    files = {path.name: path.read_text(encoding="utf-8", errors="replace") for path in paths if path.is_file()}
-    return Result(network, summary, tables, files)
+    paths = (folder / "model" / name for name in MODEL_FILES)
+    files = {path.name: path.read_bytes() for path in paths if path.is_file()}
+    return Result(network, summary, tables, files, other_files(folder, [f"{name}.csv" for name in tables]))
 
 
 def _stored_table(path: Path, network: Network) -> Columns:
