@@ -10,6 +10,10 @@ from dhngen.tables.errors import quoted, suggestion
 ZONE_FIX = 'name the clock in instance.toml, such as time.zone = "Europe/Berlin"'
 
 
+class SkippedTimeError(ValueError):
+    """A time in the hour that spring leaves out."""
+
+
 def time_zone(name: str) -> tzinfo:
     """Raises ValueError with the cause."""
     if name.upper() == "UTC":
@@ -31,7 +35,7 @@ def instants(stamp: datetime, zone: str | None) -> list[datetime]:
     clock = time_zone(zone)
     before, after = (stamp.replace(tzinfo=clock, fold=fold).utcoffset() or timedelta() for fold in (0, 1))
     if before < after:
-        raise ValueError(
+        raise SkippedTimeError(
             f"{stamp:%Y-%m-%d %H:%M} does not exist in {zone}, where the clock skips it; "
             'for times that ignore summer time, set time.zone to an offset such as "+01:00"'
         )

@@ -1,6 +1,7 @@
 """Timestamps in their common spellings."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time, timedelta, timezone
 
@@ -9,13 +10,14 @@ from dhngen.tables.errors import quoted
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:n]: number for number, name in enumerate(_MONTHS.split(), 1) for n in range(3, len(name) + 1)}
 _ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3}
+_ZONES_H |= {"wet": 0, "west": 1}
 _ORDERS = ("dmy", "mdy", "ymd")
 _OFFSET = r"(?:utc|gmt)?(?P<sign>[+-])(?P<offset_h>\d\d?)(?::?(?P<offset_min>[0-5]\d))?"
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? )?"
     r"(?P<date>(?:\d{1,4}|[a-z]{3,9})[-/. ]+(?:\d{1,2}(?:st|nd|rd|th)?|[a-z]{3,9})[-/., ]+\d{1,4})\.?"
     r"(?:(?:t|,? (?:at )?)(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
-    rf" ?(?P<half>[ap]\.?m\.?)? ?(?:(?P<zone>{'|'.join(_ZONES_H)})|{_OFFSET})?)?",
+    rf" ?(?P<half>[ap]\.?m\.?)? ?(?:\(?(?P<zone>{'|'.join(_ZONES_H)})\)?|{_OFFSET})?)?",
     re.ASCII,
 )
 
@@ -33,6 +35,15 @@ def _offset(match: re.Match[str]) -> timezone:
 
 def _match(text: str) -> re.Match[str] | None:
     return _STAMP.fullmatch(" ".join(text.lower().split()))
+
+
+def is_timestamp(text: str) -> bool:
+    return _iso(text) is not None or _match(text) is not None
+
+
+def is_time_of_day(text: str) -> bool:
+    """Whether it is a time without a date, such as 6:00, or a period of such, as in 06 - 07."""
+    return re.match(r"\d\d?(:\d\d|(\.\d\d)?\s*[-–]\s*\d\d?(\.\d\d)?$|\.\d\d$| ?[AaPp][Mm])", text) is not None
 
 
 def _day(text: str, order: str) -> date | None:
@@ -59,13 +70,15 @@ def _orders(text: str, stated: str | None) -> Sequence[str]:
 
 
 class Calendar:
-    """Reads the timestamps of one column, in the order of day and month that fits them all."""
+    """Reads the timestamps of one column, in the order of day and month that fits them all, or all but a few."""
 
     def __init__(self, texts: Iterable[str], stated_order: str | None = None) -> None:
         self._stated = stated_order
-        days = {match["date"] for text in texts if _iso(text) is None and (match := _match(text))}
-        days = {day for day in days if len(_orders(day, stated_order)) > 1 and any(_day(day, o) for o in _ORDERS)}
-        self._fitting = [order for order in _ORDERS if all(_day(day, order) for day in days)]
+        rows = Counter(match["date"] for text in texts if _iso(text) is None and (match := _match(text)))
+        days = {day for day in rows if len(_orders(day, stated_order)) > 1 and any(_day(day, o) for o in _ORDERS)}
+        misfits = {order: sum(rows[day] for day in days if not _day(day, order)) for order in _ORDERS}
+        few = sum(rows[day] for day in days) / 20 if all(misfits.values()) else 0
+        self._fitting = [order for order in _ORDERS if misfits[order] <= few]
 
     def timestamp(self, text: str) -> datetime:
         """Raises ValueError with the cause."""
