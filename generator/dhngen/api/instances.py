@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dhngen.api.choices import IMPORT_FORMATS, require_choice
 from dhngen.inputs.describe import describe
@@ -9,17 +10,35 @@ from dhngen.inputs.reader import read_instance
 from dhngen.network.model import Network
 from dhngen.results.kinds import refuse_results
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Instance = str | Path | Network
 
 
-def load(instance: str | Path = "aroma", overrides: Mapping[str, object] | None = None) -> Network:
-    """Read and check an instance folder, or a bundled instance by name.
+class _Unnamed(str):
+    """The default instance, as opposed to the same one asked for by name."""
+
+
+_AROMA = _Unnamed("aroma")
+
+
+def load(
+    instance: str | Path | None = _AROMA,
+    overrides: Mapping[str, object] | None = None,
+    *,
+    tables: "Mapping[str, pd.DataFrame] | None" = None,
+) -> Network:
+    """Read and check an instance folder, a workbook, or a bundled instance by name.
 
     `overrides` replace input, as in {"time.horizon_h": 12, "sources.waste.max_heat_kw": "inf"}.
+    `tables` replace or supply tables, as in {"demand": frame}. If no instance is named, they are all there is.
     Raises InputError with every problem found.
     """
+    if instance is None or (tables and instance is _AROMA):
+        return read_instance(None, overrides, tables)
     refuse_results(Path(instance))
-    return read_instance(instance, overrides)
+    return read_instance(instance, overrides, tables)
 
 
 def network_of(instance: Instance) -> Network:

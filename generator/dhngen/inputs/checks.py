@@ -18,14 +18,12 @@ def ids_of(records: Sequence[Record]) -> list[str] | None:
     return list(dict.fromkeys(record["id"] for record in records if record.has("id"))) or None
 
 
-def check_tables(tables: Tables, settings: Settings, findings: Findings) -> None:
+def check_tables(tables: Tables, findings: Findings) -> None:
     for records in tables.values():
         _unique(records, findings)
     _references(tables, findings)
     _pipes(tables["pipes"], findings)
     _plants(tables, findings)
-    _temperatures(tables, settings["limits"], findings)
-    _pressures(tables["plants"], settings["limits"], findings)
     _connections(tables, findings)
 
 
@@ -70,49 +68,6 @@ def _plants(tables: Tables, findings: Findings) -> None:
         for plant in plants:
             if plant.has("id") and plant["id"] not in heated:
                 findings.error(plant.place("id"), f"{plant.label} has no source in {sources[0].file}")
-
-
-def _order(low: tuple[Record, str], high: tuple[Record, str], findings: Findings, *, strict: bool = False) -> None:
-    """Reports a pair of values that is the wrong way round, at the one that belongs to a table row."""
-    (lower, low_name), (upper, high_name) = low, high
-    if not (lower.has(low_name) and upper.has(high_name)):
-        return
-    if lower[low_name] > upper[high_name] or (strict and lower[low_name] == upper[high_name]):
-        record, name = low if lower.line or not upper.line else high
-        left, right = (f"{'' if r.line else f'{r.part.name}.'}{n} ({r[n]:g})" for r, n in (low, high))
-        cause = f"{left} must {'be below' if strict else 'not be above'} {right}"
-        findings.error(record.place(name), f"{record.label}: {cause}" if record.line else cause)
-
-
-def _temperatures(tables: Tables, limits: Record, findings: Findings) -> None:
-    coldest, hottest = (limits, "min_temperature_c"), (limits, "max_temperature_c")
-    errors = findings.errors
-    _order(coldest, hottest, findings, strict=True)
-    if findings.errors > errors:
-        return
-    for plant in tables["plants"]:
-        low, first, high = ((plant, f"{word}_supply_temperature_c") for word in ("min", "initial", "max"))
-        for pair in ((low, high), (low, first), (first, high), (low, hottest), (first, hottest), (coldest, high)):
-            _order(*pair, findings)
-        _order(coldest, first, findings)
-    band_k = limits.values.get("return_band_k", 0.0)
-    for consumer in tables["consumers"]:
-        supply, back = "min_supply_temperature_c", "return_temperature_c"
-        _order((consumer, supply), hottest, findings)
-        _order(coldest, (consumer, back), findings)
-        if consumer.has(supply, back) and consumer[supply] <= consumer[back] + band_k:
-            band = f" plus limits.return_band_k ({band_k:g})" if band_k else ""
-            cause = f"{supply} ({consumer[supply]:g}) must be above {back} ({consumer[back]:g}){band}"
-            findings.error(consumer.place(supply), f"{consumer.label}: {cause}")
-
-
-def _pressures(plants: Sequence[Record], limits: Record, findings: Findings) -> None:
-    lowest, highest = (limits, "min_pressure_bar"), (limits, "max_pressure_bar")
-    errors = findings.errors
-    _order(lowest, highest, findings, strict=True)
-    for plant in plants if findings.errors == errors else ():
-        _order(lowest, (plant, "stagnation_pressure_bar"), findings)
-        _order((plant, "stagnation_pressure_bar"), highest, findings)
 
 
 def reachable(start: str, edges: Iterable[tuple[str, str]]) -> set[str]:

@@ -6,13 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from dhngen.inputs.checks import reachable
+from dhngen.inputs.keys import varying_target
 from dhngen.inputs.stamps import timestamps
-from dhngen.network.model import Network, Plant
+from dhngen.network.model import VARYING, Floats, Network, Plant
+from dhngen.network.points import corners_h
 
 
 def describe(network: Network) -> str:
     """A summary. It leaves out `network.warnings`."""
-    limits = network.limits
+    limits, time_h = network.limits, _moments_h(network)
     rows = [
         ("Time", _time(network)),
         ("Nodes", f"{len(network.nodes):,}, at heights of {_span(node.height_m for node in network.nodes)} m"),
@@ -22,10 +24,32 @@ def describe(network: Network) -> str:
         (
             "Limits",
             f"{limits.min_temperature_c:g} to {limits.max_temperature_c:g} °C, {limits.min_pressure_bar:g} to "
-            f"{limits.max_pressure_bar:g} bar; ground at {network.ground.temperature_c:g} °C",
+            f"{limits.max_pressure_bar:g} bar; ground at {_span(network.ground_c(time_h))} °C",
         ),
+        *(("" if row else "Varying", text) for row, text in enumerate(_varying(network))),
     ]
     return "\n".join([f"Instance {network.name}", *(f"  {title:<10} {text}" for title, text in rows)])
+
+
+def _moments_h(network: Network) -> Floats:
+    """Times at which every input takes its least and its greatest value of the plan."""
+    time_h = corners_h(network)
+    return np.append(time_h[:-1], time_h[-1] - 1e-8)  # a row that holds from the end on is no part of it
+
+
+def _varying(network: Network) -> list[str]:
+    """A line for each value of the series, or for all those of one column where they are many."""
+    if (series := network.series) is None:
+        return []
+    lines, time_h = [], _moments_h(network)
+    for (part, column), between in VARYING.items():
+        keys = [key for key in series.columns if key.startswith(f"{part}.") and key.endswith(f".{column}")]
+        groups = {key: [key] for key in keys} if len(keys) <= 3 else {f"{column} of {len(keys):,} {part}": keys}
+        for name, group in groups.items():
+            at = series.held if between == "held" else series.linear
+            values = np.concatenate([at(key, time_h) for key in group])
+            lines.append(f"{name}: {_span(values)} {varying_target(part, column).field.unit}".rstrip())
+    return lines
 
 
 def _figure(value: float) -> str:
@@ -33,8 +57,8 @@ def _figure(value: float) -> str:
 
 
 def _span(values: Iterable[float]) -> str:
-    ordered = sorted(values)
-    return " to ".join(dict.fromkeys([_figure(ordered[0]), _figure(ordered[-1])]))
+    numbers = np.fromiter(values, np.float64).round(6) + 0.0
+    return " to ".join(dict.fromkeys([_figure(numbers.min()), _figure(numbers.max())]))
 
 
 def _count(number: int, thing: str) -> str:
@@ -74,13 +98,15 @@ def _pipes(network: Network) -> list[tuple[str, str]]:
 
 
 def _consumers(network: Network) -> list[tuple[str, str]]:
-    consumers, time_h = network.consumers, network.time.points_h
+    consumers, time_h = network.consumers, corners_h(network)
+    supply_c, return_c = (
+        network.values("consumers", f"{name}_temperature_c", time_h) for name in ("min_supply", "return")
+    )
     total_kw = network.demand_kw(time_h).sum(axis=0)
     return [
         (
             "Consumers",
-            f"{len(consumers):,}, needing {_span(c.min_supply_temperature_c for c in consumers)} °C "
-            f"and returning {_span(c.return_temperature_c for c in consumers)} °C",
+            f"{len(consumers):,}, needing {_span(supply_c.flat)} °C and returning {_span(return_c.flat)} °C",
         ),
         (
             "Demand",
@@ -91,17 +117,18 @@ def _consumers(network: Network) -> list[tuple[str, str]]:
 
 
 def _plant(network: Network, plant: Plant) -> list[tuple[str, str]]:
-    text = (
-        f"{plant.id} at node {plant.node}: {plant.min_supply_temperature_c:g} to {plant.max_supply_temperature_c:g} °C"
-    )
+    time_h = _moments_h(network)
+    low_c, high_c = (network.values("plants", f"{end}_supply_temperature_c", time_h, [plant]) for end in ("min", "max"))
+    text = f"{plant.id} at node {plant.node}: {low_c.min():g} to {high_c.max():g} °C"
     if plant.initial_supply_temperature_c is not None:
         text += f", starting at {plant.initial_supply_temperature_c:g} °C"
     if plant.stagnation_pressure_bar is not None:
         text += f"; holds {plant.stagnation_pressure_bar:g} bar"
     rows = [("Plant", text)]
-    for source, prices in zip(network.sources, network.price_eur_mwh(network.time.points_h), strict=True):
+    limits_kw = network.values("sources", "max_heat_kw", time_h)
+    for source, prices, limit_kw in zip(network.sources, network.price_eur_mwh(time_h), limits_kw, strict=True):
         if source.plant == plant.id:
-            limit = "unlimited" if math.isinf(source.max_heat_kw) else f"up to {_figure(source.max_heat_kw)} kW"
+            limit = "unlimited" if math.isinf(limit_kw.max()) else f"up to {_figure(limit_kw.max())} kW"
             origin = " (from the price table)" if network.prices and source.id in network.prices.columns else ""
             rows.append(("  source", f"{source.id}: {limit} at {_span(prices)} EUR/MWh{origin}"))
     return rows

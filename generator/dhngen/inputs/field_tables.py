@@ -8,8 +8,11 @@ from pathlib import Path
 
 from dhngen.inputs import fields
 from dhngen.inputs.fields import Field, Part
+from dhngen.inputs.keys import patterns
 from dhngen.tables.decoding import MAX_FILE_MB
 from dhngen.tables.workbook import MAX_WORKBOOK_CELLS
+
+_ENTRY = {"download": fields.DOWNLOAD}
 
 
 def renewed(page: str) -> str:
@@ -36,14 +39,19 @@ def _table(name: str) -> str:
             for field, whose in ((fields.DEMAND, "every consumer"), (fields.PRICE, "any source"))
         ]
         return _markdown(["file", "a column for", "unit", "values", "meaning"], rows)
+    if name == "varying":
+        rows = [
+            [f"`{key}`", target.field.unit, "holds" if target.held else "linear"] for key, target in patterns().items()
+        ]
+        return _markdown(["key", "unit", "between rows"], rows)
     settings = name == "settings"
-    parts = [fields.HEADING, *fields.SECTIONS.values()] if settings else [fields.TABLES[name]]
+    parts = [fields.HEADING, *fields.SECTIONS.values()] if settings else [(fields.TABLES | _ENTRY)[name]]
     rows = [
         [f"`{part.name}.{f.name}`" if settings and part.name else f"`{f.name}`", f.unit, *_facts(part, f), f.meaning]
         for part in parts
         for f in part.fields
     ]
-    return _markdown(["key" if settings else "column", "unit", "values", "if absent", "meaning"], rows)
+    return _markdown(["column" if name in fields.TABLES else "key", "unit", "values", "if absent", "meaning"], rows)
 
 
 def _facts(part: Part, field: Field) -> tuple[str, str]:

@@ -59,6 +59,7 @@ class Part:
     name: str
     type: type
     fields: tuple[Field, ...]
+    optional: bool = False  # a table that an instance need not have
 
     @cached_property
     def by_name(self) -> dict[str, Field]:
@@ -96,6 +97,20 @@ class Heading:
     format: float
     name: str | None = None
     description: str = ""
+
+
+@dataclass(frozen=True)
+class Download:
+    """An entry [[series]] of instance.toml, without its `where`."""
+
+    key: str
+    file: str
+    time: str | None = None
+    column: str | None = None
+    factor: float | None = None
+    unit: str | None = None
+    zone: str | None = None
+    sheet: str | None = None
 
 
 _ID = Field("id", "", "Its name: any text, used once in this table.", kind="id")
@@ -321,6 +336,19 @@ _FILE_FIELDS = (
     ),
 )
 
+_DOWNLOAD_FIELDS = (
+    Field("key", "", "A key of series.csv, or `demand.ID`.", kind="text"),
+    Field("file", "", "Its path, from the instance's folder.", kind="text"),
+    Field("time", "", "The header of the time column.", kind="text", if_empty="found by its name"),
+    Field("column", "", "The header of the values. Its unit may be left out.", kind="text", if_empty="the only one"),
+    Field("factor", "", "Multiplies the values.", Range(-1e9, 1e9), if_empty="1"),
+    Field("unit", "", "The unit of the values, such as `ct/kWh`.", kind="label", if_empty="what the file says"),
+    Field("zone", "", "The clock of its timestamps.", kind="zone", if_empty="what the file says, or `time.zone`"),
+    Field("sheet", "", "The sheet of a workbook.", kind="label", if_empty="the one with these headers"),
+)
+
+SERIES = "series"
+DOWNLOAD = Part(SERIES, Download, _DOWNLOAD_FIELDS)
 HEADING = Part("", Heading, _HEADING_FIELDS)
 SECTIONS = {
     part.name: part

@@ -2,12 +2,15 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from statistics import median
 
 import numpy as np
 
 from dhngen.inputs.checks import Tables
+from dhngen.inputs.peaks import hidden_peak
 from dhngen.network.model import Network
+from dhngen.network.points import corners_h
 from dhngen.tables.errors import Findings, Place, quoted
 
 # Pipes are designed for 1 to 3 m/s. Overloading them is for the solver to diagnose; this much is a slip.
@@ -15,11 +18,15 @@ _UNUSUAL_M_S = 15.0
 _ABSURD_M_S = 100.0
 
 
-def check_units(network: Network, tables: Tables, demand_file: str, findings: Findings) -> None:
-    _speeds(network, demand_file, findings)
+def check_units(network: Network, tables: Tables, demand: Mapping[str, Place], findings: Findings) -> None:
+    """`demand` tells where that of each consumer stands."""
+    demand_file = next(iter(demand.values())).file
+    _flows(network, tables, demand, findings)
     _heat(network, tables, demand_file, findings)
+    if peak := hidden_peak(network):
+        findings.warn(Place(demand_file if peak[0] is None else demand[peak[0]].file), peak[1])
     _lengths(network, Place(tables["pipes"][0].file, None, "length_m"), findings)
-    dearest = float(np.abs(network.price_eur_mwh(network.time.points_h)).max())
+    dearest = float(np.abs(network.price_eur_mwh(corners_h(network))).max())
     if 0 < dearest < 0.5:
         cause = f"no heat costs more than {dearest:g} EUR/MWh; are the prices in EUR/kWh?"
         findings.warn(Place(tables["sources"][0].file, None, "cost_eur_mwh"), cause)
@@ -35,28 +42,44 @@ def warm_loss_kw(network: Network) -> float:
     return loss_kw_k * (network.main_plant.min_supply_temperature_c - network.ground.temperature_c)
 
 
-def _speeds(network: Network, demand_file: str, findings: Findings) -> None:
+def _highest(network: Network, part: str, column: str) -> list[float]:
+    return [float(values.max()) for _, values in network.courses(part, column)]
+
+
+def _flows(network: Network, tables: Tables, demand: Mapping[str, Place], findings: Findings) -> None:
     area_m2: dict[str, float] = defaultdict(float)
     for pipe in network.pipes:
         if "supply" in pipe.sides:
             area_m2[pipe.from_node] += pipe.area_m2
             area_m2[pipe.to_node] += pipe.area_m2
     plants = {plant.node for plant in network.plants}
-    hottest_c = max(plant.max_supply_temperature_c for plant in network.plants)
+    hottest_c = max(_highest(network, "plants", "max_supply_temperature_c"))
     water = network.water
-    for consumer in network.consumers:
-        cooling_k = max(hottest_c, consumer.min_supply_temperature_c) - consumer.return_temperature_c
+    for consumer, record in zip(network.consumers, tables["consumers"], strict=True):
+        return_c = float(network.course("consumers", "return_temperature_c", consumer)[1].min())
+        cooling_k = max(hottest_c, consumer.min_supply_temperature_c) - return_c
         peak_kw = float(network.demand.columns[consumer.id].max())
         flow_m3_s = 1000 * peak_kw / (water.heat_capacity_j_kgk * water.density_kg_m3 * max(cooling_k, 20))
         if consumer.node not in plants and (speed := flow_m3_s / area_m2[consumer.node]) > _UNUSUAL_M_S:
             report = findings.error if speed > _ABSURD_M_S else findings.warn
             cause = f"{peak_kw:g} kW would need {speed:.0f} m/s in the pipes at node {quoted(consumer.node)}"
-            report(Place(demand_file, None, consumer.id), f"{cause}; is it in W? Give kW", kind="speeds")
+            report(demand[consumer.id], f"{cause}; is it in W? Give kW", kind="speeds")
+        if (valve_kg_s := consumer.max_flow_kg_s) is None:
+            continue
+        about = f"{record.label}: {valve_kg_s:g} kg/s"
+        most_kw = valve_kg_s * water.heat_capacity_j_kgk * max(hottest_c - return_c, 0) / 1000
+        area = area_m2[consumer.node]
+        if most_kw < peak_kw:
+            cause = f"{about} carry {most_kw:.3g} kW at most, even at {hottest_c:g} °C, but it needs {peak_kw:g} kW"
+            findings.warn(record.place("max_flow_kg_s"), cause)
+        elif consumer.node not in plants and (speed := valve_kg_s / water.density_kg_m3 / area) > _ABSURD_M_S:
+            cause = f"{about} would be {speed:.0f} m/s in the pipes at its node; is it in kg/h or l/h? Give kg/s"
+            findings.warn(record.place("max_flow_kg_s"), cause)
 
 
 def _heat(network: Network, tables: Tables, demand_file: str, findings: Findings) -> None:
     peak_kw = peak_demand_kw(network)
-    capacity_kw = sum(source.max_heat_kw for source in network.sources)
+    capacity_kw = sum(_highest(network, "sources", "max_heat_kw"))
     if 0 < 50 * capacity_kw < peak_kw:
         cause = f"the sources give {capacity_kw:g} kW for a peak demand of {peak_kw:g} kW; is one in MW or W?"
         findings.warn(Place(tables["sources"][0].file, None, "max_heat_kw"), cause)

@@ -1,32 +1,42 @@
-"""From an instance folder to a checked Network."""
+"""From an instance's files to a checked Network."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from dhngen.inputs.checks import Settings, Tables, check_grid, check_tables, ids_of
-from dhngen.inputs.fields import DEMAND, PRICE, SECTIONS, TABLES, Part
+from dhngen.inputs.catalog import Catalog
+from dhngen.inputs.checks import Settings, check_grid, check_tables, ids_of
+from dhngen.inputs.courses import Course, Reading, joined, read_courses
+from dhngen.inputs.downloads import read_entries
+from dhngen.inputs.fields import SECTIONS, TABLES, Part
+from dhngen.inputs.gathering import Gathering, demand_key, price_key
+from dhngen.inputs.hints import stem
+from dhngen.inputs.ordering import check_pressures, check_temperatures
 from dhngen.inputs.plausibility import check_units
 from dhngen.inputs.records import Record, table_records
-from dhngen.inputs.series import Layout, load_series
 from dhngen.inputs.settings import FILE, Overrides, read_settings, sort_overrides
 from dhngen.network.model import Files, Network, Series, Time
 from dhngen.tables.clock import ZONE_FIX, instants, only_instant
-from dhngen.tables.errors import Findings, InputError, Place, nearest, quoted, suggestion
-from dhngen.tables.table import SUFFIXES, find_table, read_table
-
-_TABLE_NAMES = (*TABLES, DEMAND.name, PRICE.name)
+from dhngen.tables.errors import Findings, InputError, Place, quoted, suggestion
+from dhngen.tables.table import read_table
 
 
-def read_instance(instance: str | Path = "aroma", overrides: Mapping[str, object] | None = None) -> Network:
-    """The network in a folder, or the bundled one of that name. Raises InputError with all that is wrong.
+def read_instance(
+    instance: str | Path | None = "aroma",
+    overrides: Mapping[str, object] | None = None,
+    frames: Mapping[str, object] | None = None,
+) -> Network:
+    """The network in a folder or workbook, or the bundled one of that name. Raises InputError with all that is wrong.
 
     `overrides` replace input before it is checked: {"time.horizon_h": 12, "sources.waste.max_heat_kw": "inf"}.
+    `frames` are DataFrames that replace or supply tables, by name.
     """
     try:
-        return _read_folder(find_instance(instance), overrides or {})
+        findings = Findings()
+        catalog = Catalog(None if instance is None else find_instance(instance), frames or {}, findings)
+        return _read(catalog, sort_overrides(overrides or {}, findings), findings)
     except OSError as error:
         raise InputError(f"{instance} cannot be read: {error.strerror}") from None
 
@@ -37,72 +47,69 @@ def bundled_instances() -> dict[str, Path]:
 
 
 def find_instance(instance: str | Path) -> Path:
-    """The folder of that name if there is one, and else that of the bundled instance."""
+    """The folder or workbook of that name if there is one, and else the folder of the bundled instance."""
     path = Path(instance)
-    if path.is_dir():
+    if path.is_dir() or (path.suffix.lower() == ".xlsx" and path.is_file()):
         return path
     bundled = bundled_instances()
     if str(instance) in bundled:
         return bundled[str(instance)]
     if path.exists():
-        raise InputError(f"{path} is a file, but an instance is a folder with {FILE} and its tables")
+        raise InputError(
+            f"{path} is a file, but an instance is a folder with {FILE} and its tables, or an .xlsx workbook"
+        )
     beside = [str(file.parent) for file in path.parent.glob(f"*/{FILE}")]
     hint = suggestion(str(instance), [*bundled, *beside])
     raise InputError(f"{quoted(instance)} is neither a folder nor a bundled instance ({', '.join(bundled)}){hint}")
 
 
-def _read_folder(folder: Path, pairs: Mapping[str, object]) -> Network:
-    findings = Findings()
-    paths = _table_paths(folder, findings)
-    overrides = sort_overrides(pairs, findings)
-    settings = read_settings(folder, overrides, findings)
+def _read(catalog: Catalog, overrides: Overrides, findings: Findings) -> Network:
+    settings, sections = read_settings(catalog.folder, overrides, findings, required=catalog.is_folder)
+    entries = read_entries(sections, findings)
+    catalog.find_tables([str(keys["file"].value) for _, keys in sections if "file" in keys])
     files = Files(**settings["files"].values)
-    tables = {name: _records(part, paths.get(name), overrides, files, findings) for name, part in TABLES.items()}
-    check_tables(tables, settings, findings)
+    tables = {name: _records(part, catalog, overrides, files, findings) for name, part in TABLES.items()}
+    check_tables(tables, findings)
+    check_pressures(tables, settings, findings)
     check_grid(tables, settings, findings)
-    time, series = _series(paths, tables, _time(settings, findings), files, findings)
-    findings.raise_errors()
 
+    ids = {name: ids_of(records) or ([] if TABLES[name].optional else None) for name, records in tables.items()}
+    gathering = Gathering(catalog, ids, files.encoding, findings)
+    readings = gathering.readings(entries, overrides.places, whole=len(entries) == len(sections))
+    time, courses = _courses(readings, _time(settings, readings, findings), files, findings)
+    check_temperatures(tables, settings, courses, findings)
+    findings.raise_errors()
+    assert time is not None
+
+    def taken(keys: Mapping[str, str]) -> Series | None:
+        return joined({name: courses.pop(key) for name, key in keys.items()}, time.horizon_h) if keys else None
+
+    demand_keys = {name: demand_key(name) for name in ids["consumers"] or ()}
+    demand_places = {name: courses[key].origin for name, key in demand_keys.items()}
     parts: dict[str, Any] = {name: settings[name].build() for name in SECTIONS}
     parts |= {name: tuple(record.build() for record in records) for name, records in tables.items()}
-    parts |= series | {"time": time, "description": settings[""]["description"]}
-    network = Network(name=settings[""]["name"] or folder.resolve().name, **parts)
-    check_units(network, tables, paths[DEMAND.name].name, findings)
+    parts["demand"] = taken(demand_keys)
+    parts["prices"] = taken({n: price_key(n) for n in ids["sources"] or () if price_key(n) in gathering.price_keys})
+    parts["series"] = taken({key: key for key in courses})
+    parts |= {"time": time, "description": settings[""]["description"]}
+    network = Network(name=settings[""]["name"] or catalog.name, **parts)
+    check_units(network, tables, demand_places, findings)
     findings.raise_errors()
+    catalog.warn_of_unread()
     return replace(network, warnings=findings.warnings)
 
 
-def _table_paths(folder: Path, findings: Findings) -> dict[str, Path]:
-    others = {path.name: path.name.split(".")[0].lower() for path in sorted(folder.iterdir()) if path.is_file()}
-    others = {file: stem for file, stem in others.items() if not file.endswith(".bak")}  # kept copies of edits
-    if not {*_TABLE_NAMES, "instance"} & set(others.values()):
-        hint = "; did you mean its folder instance/?" if (folder / "instance" / FILE).is_file() else ""
-        raise InputError(f"{folder} is no instance: it holds neither {FILE} nor tables such as pipes.csv{hint}")
-    paths = {}
-    for name in _TABLE_NAMES:
-        with findings.collecting():
-            if path := find_table(folder, name):
-                paths[name] = path
-                continue
-            alike = [file for file, stem in others.items() if name in stem or nearest(stem, [name], cutoff=0.8)]
-            alike = [file for file in alike if others[file] not in set(_TABLE_NAMES) - {name}]
-            readable = " or ".join(name + suffix for suffix in SUFFIXES)
-            if name != PRICE.name:
-                hint = f"; if {alike[0]} is meant, save it as {readable}" if alike else ""
-                findings.error(Place(f"{name}.csv"), f"is missing from {folder}{hint}")
-            elif alike:
-                findings.warn(Place(alike[0]), f"is ignored; to use its prices, save it as {readable}")
-    return paths
-
-
-def _records(part: Part, path: Path | None, overrides: Overrides, files: Files, findings: Findings) -> list[Record]:
+def _records(part: Part, catalog: Catalog, overrides: Overrides, files: Files, findings: Findings) -> list[Record]:
     records: list[Record] = []
     changes = overrides.cells.get(part.name, {})
-    if path is not None:
+    if (source := catalog.table(part.name, required=not part.optional)) is not None:
         with findings.collecting():
-            table = read_table(path, list(part.by_name), findings, files.encoding)
+            table = read_table(
+                source, list(part.by_name), findings, files.encoding, possible=list(map(stem, part.fields))
+            )
+            catalog.note_read(source, table)
             records = table_records(part, table, changes, files.decimal, findings)
-    ids = ids_of(records)
+    ids = ids_of(records) or ([] if part.optional else None)
     for name, columns in changes.items():
         if ids is not None and name not in ids:
             place = next(iter(columns.values())).place
@@ -110,11 +117,14 @@ def _records(part: Part, path: Path | None, overrides: Overrides, files: Files, 
     return records
 
 
-def _time(settings: Settings, findings: Findings) -> Time | None:
+def _time(settings: Settings, readings: Sequence[Reading], findings: Findings) -> Time | None:
     record = settings["time"]
     if not record.complete:
         return None
     time: Time = record.build()
+    # A file that names its local clock tells that of a plan without one. Files are in UTC wherever they come from.
+    clocks = [zone for reading in readings if (zone := reading.time.zone) and not zone.upper().startswith("UTC")]
+    time = replace(time, zone=time.zone or next(iter(clocks), None))
     try:
         return replace(time, start=time.start and only_instant(instants(time.start, time.zone)))
     except ValueError as error:
@@ -122,26 +132,20 @@ def _time(settings: Settings, findings: Findings) -> Time | None:
         return None
 
 
-def _series(
-    paths: Mapping[str, Path], tables: Tables, time: Time | None, files: Files, findings: Findings
-) -> tuple[Time | None, dict[str, Series | None]]:
-    """Demand and prices, and the time with the start that they settle."""
-    layouts = (
-        Layout(ids_of(tables["consumers"]) or (), DEMAND, dates_the_plan=True),
-        Layout(ids_of(tables["sources"]) or (), PRICE, required=False, held=True),
-    )
-    series: dict[str, Series | None] = {}
-    for layout in layouts:
-        name, start = layout.field.name, None
-        if name in paths and layout.ids:
-            with findings.collecting():
-                series[name], start = load_series(paths[name], layout, time, files, findings)
-        if time is not None and start is not None:
+def _courses(
+    readings: Sequence[Reading], time: Time | None, files: Files, findings: Findings
+) -> tuple[Time | None, dict[str, Course]]:
+    """The course of each key, and the time with the start that they settle."""
+    courses: dict[str, Course] = {}
+    for reading in readings:
+        # The demand might have given the start, were it not faulty.
+        if time is None or (time.start is None and findings.errors and not courses and not reading.dates_the_plan):
+            break
+        with findings.collecting():
+            found, start = read_courses(reading, time, files, findings)
+            courses |= found
             time = replace(time, start=start)
-        elif time is not None and time.start is None and series.get(DEMAND.name) is None:
-            time = None  # the faulty demand might have given the start
-    offsets = {name: values.stamps[0].tzinfo is not None for name, values in series.items() if values and values.stamps}
-    if len(set(offsets.values())) > 1:
-        cause = f"has no offsets, but {paths[PRICE.name].name} has; {ZONE_FIX}"
-        findings.error(Place(paths[DEMAND.name].name), cause)
-    return time, series
+    by_offset = {c.stamps[0].tzinfo is not None: c.origin.file for c in reversed(courses.values()) if c.stamps}
+    if len(by_offset) > 1:
+        findings.error(Place(by_offset[False]), f"has no offsets, but {by_offset[True]} has; {ZONE_FIX}")
+    return time, courses

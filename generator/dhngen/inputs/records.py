@@ -9,16 +9,17 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from dhngen.inputs.fields import Field, Part
+from dhngen.inputs.hints import advice, converting, in_same_unit, is_in, resembled, stem
 from dhngen.tables.clock import time_zone
 from dhngen.tables.dates import Calendar
-from dhngen.tables.errors import Findings, Place, nearest, quoted, suggestion
+from dhngen.tables.errors import Findings, Place, quoted, suggestion
 from dhngen.tables.notation import Notation, parse_number
-from dhngen.tables.table import Table, plain
+from dhngen.tables.table import Table, plain, with_units
+from dhngen.tables.units import bracketed, parse_unit
 from dhngen.tables.workbook import UncalculatedFormula
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
-_REMARKS = {"name", "label", "comment", "comments", "note", "notes", "remark", "remarks", "description", "address"}
-_UNIT = re.compile(r"_(m|mm|c|bar|kw|kw_h|k_h|kg_s|eur_mwh|w_m2k|w_mk|j_mk)$")
+REMARKS = {"name", "label", "comment", "comments", "note", "notes", "remark", "remarks", "description", "address"}
 _MAX_ID_LENGTH = 200
 
 
@@ -160,6 +161,8 @@ def table_records(
     part: Part, table: Table, overrides: Mapping[str, Mapping[str, Given]], decimal: str | None, findings: Findings
 ) -> list[Record]:
     """A record a row. `overrides` are by id and column."""
+    texts = {plain(field.name) for field in part.fields if field.kind != "number"} | REMARKS
+    table = with_units(table, [at for at, title in enumerate(table.header.cells) if plain(title) in texts])
     columns = _columns(part, table, findings)
     notation = Notation(table, [at for name, at in columns.items() if part.by_name[name].kind == "number"], decimal)
     records = []
@@ -167,44 +170,49 @@ def table_records(
         cells = {name: row.cells[at] for name, at in columns.items()}
         given = overrides.get(cells.get("id", ""), {})
         records.append(make_record(part, cells, given, Place(table.file, row.line), findings, notation.number))
-    if not records:
+    if not records and not part.optional:
         findings.error(table.place(), f"has no rows, but a network needs a {part.singular}")
     return records
 
 
 def _columns(part: Part, table: Table, findings: Findings) -> dict[str, int]:
     """Where each field stands in the table."""
-    known = {plain(name): name for name in part.by_name}
     columns: dict[str, int] = {}
     extra = []
     for at, title in enumerate(table.header.cells):
-        name = known.get(plain(title))
-        if name is None:
+        field = _named(title, table.unit(at), part)
+        if field is None:
             extra.append(at)
-        elif columns.setdefault(name, at) != at:
-            findings.error(table.place(column=at), f"the column {name} is there twice")
+        elif columns.setdefault(field.name, at) != at:
+            findings.error(table.place(column=at), f"the column {field.name} is there twice")
+        elif field.unit:
+            for unit in filter(None, dict.fromkeys([bracketed(title)[1], table.unit(at)])):
+                if not is_in(unit, field) and (parse_unit(unit) or not plain(field.name).endswith(plain(unit))):
+                    other = in_same_unit(unit, part, field)
+                    fix = converting(unit, field) if other is field else f"name the column {other.name}"
+                    cause = f"is said to be in {unit}, but {field.name} is in {field.unit}"
+                    findings.error(table.place(column=at), f"{cause}; correct the unit, or {fix}")
 
     absent = {name for name in part.by_name if columns.keys().isdisjoint(part.spellings[name])}
     for at in extra:
         title, place = table.header.cells[at], table.place(column=at)
-        meant = _resembled(title, part)
-        if meant in absent and meant not in ("x_m", "y_m"):  # no plan depends on coordinates
-            unit = part.by_name[meant].unit
-            findings.error(place, f"unknown column; did you mean {meant}{f', in {unit}' if unit else ''}?")
-            absent -= set(part.spellings[meant])
-        elif meant or (plain(title) not in _REMARKS and table.is_filled(at)):
-            findings.warn(place, "unknown column, ignored" + (f"; it resembles {meant}" if meant else ""), kind="extra")
+        title = f"{title} [{table.unit(at)}]" if title and table.unit(at) else title
+        meant = resembled(title, part)
+        if meant and meant.name in absent and meant.name not in ("x_m", "y_m"):  # no plan depends on coordinates
+            findings.error(place, f"unknown column{advice(title, meant)}")
+            absent -= set(part.spellings[meant.name])
+        elif meant or (plain(table.header.cells[at]) not in REMARKS and table.is_filled(at)):
+            like = f"; it resembles {meant.name}{f', in {meant.unit}' if meant.unit else ''}" if meant else ""
+            findings.warn(place, f"unknown column, ignored{like}", kind="extra")
     for field in part.stored:
         if field.name in absent and field.name not in part.defaults:
             findings.error(table.place(), f"the column {' or '.join(part.spellings[field.name])} is missing")
     return columns
 
 
-def _resembled(title: str, part: Part) -> str:
-    """The field that an unknown column may be: misspelt, without its unit, or in another one."""
-    words = re.sub(r"[\W_]+", "_", title.casefold()).strip("_")
-    for name in part.by_name:
-        stem = _UNIT.sub("", name)
-        if stem != name and re.fullmatch(rf"{stem}(_[^_]{{1,3}}){{0,3}}", words):
-            return name
-    return nearest(words, part.by_name, cutoff=0.8) or ""
+def _named(title: str, below: str, part: Part) -> Field | None:
+    """The field of a header. Its unit may end the name, follow in brackets, or stand in the row below."""
+    name, unit = bracketed(title)
+    known = {plain(field.name): field for field in part.fields}
+    in_unit = {plain(stem(field)): field for field in part.fields if field.unit and is_in(unit or below, field)}
+    return known.get(plain(name)) or known.get(plain(title)) or in_unit.get(plain(name))

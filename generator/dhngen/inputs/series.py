@@ -1,36 +1,22 @@
 """Tables over time with a column an id: demand, prices and schedules."""
 
+import json
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
+from dhngen.inputs.courses import UNIT_COLUMNS, Column, Reading, joined, read_courses
 from dhngen.inputs.fields import Field
-from dhngen.inputs.records import checked_number
-from dhngen.inputs.timeline import dated_timeline, hours_timeline, needed_rows
-from dhngen.network.model import Files, Network, Series, Time
+from dhngen.network.model import Network, Series
 from dhngen.tables.errors import Findings, listing, nearest, quoted
-from dhngen.tables.notation import Notation
-from dhngen.tables.table import Table, plain, read_table
+from dhngen.tables.table import Table, loosely, plain, read_table, with_units
+from dhngen.tables.time_columns import OTHER_TIME_NAMES, TIME_NAMES, TimeColumns, find_time_columns
+from dhngen.tables.units import bracketed, suffixed
+from dhngen.tables.workbook import Sheets
 
-_TIME_NAMES = ("time_h", "time", "timestamp", "datetime", "date")
 _ANY_NUMBER = Field("value", "", "Any finite number.")
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What a series must hold."""
-
-    ids: Sequence[str]
-    field: Field = _ANY_NUMBER
-    required: bool = True  # every id needs a column; otherwise at least one does
-    held: bool = False  # a row holds until the next; otherwise values are linear between rows
-    dates_the_plan: bool = False  # its first row is the start, if time.start names none
 
 
 def read_series(
@@ -46,109 +32,108 @@ def read_series(
     """A file with `time_h` or timestamps and a column an id, checked to cover the network's horizon.
 
     Unless `required`, an id may have no column. With `held`, the last row need not reach the horizon's end.
-    `field.allowed` bounds the values.
+    `field.allowed` bounds the values, and they are converted to `field.unit`.
     """
     findings = Findings()
-    series = None
+    table = series_table(Path(path), ids, findings, network.files.encoding)
+    fields = dict.fromkeys(ids, field)
+    return table_series(table, network, fields, findings, required=required, held=held, warn=warn)
+
+
+def table_series(
+    table: Table,
+    network: Network,
+    fields: Mapping[str, Field],
+    findings: Findings,
+    *,
+    required: bool = True,
+    held: bool = False,
+    warn: Callable[[str], object] = warnings.warn,
+) -> Series:
+    """As `read_series`, of a table that is read already, with a field for each id."""
     with findings.collecting():
-        series, _ = load_series(Path(path), Layout(ids, field, required, held), network.time, network.files, findings)
+        time = find_time_columns(table, fields)
+        found, extra = id_columns(table, time, fields, findings)
+        report_unmatched(table, extra, [name for name in fields if name not in found], findings, required, bool(found))
+        columns = {name: Column(at, fields[name], held, unit=unit) for name, (at, unit) in found.items()}
+        reading = Reading(table, time, columns, lambda title, cell: f"keep the rows of one, such as {quoted(cell)}")
+        courses, _ = read_courses(reading, network.time, network.files, findings)
     findings.raise_errors()
     for warning in findings.warnings:
         warn(warning)
-    assert series is not None
-    return series
+    return joined(courses, network.time.horizon_h)
 
 
-def load_series(
-    path: Path, layout: Layout, time: Time | None, files: Files, findings: Findings
-) -> tuple[Series | None, datetime | None]:
-    """The series, unless it has errors, and the start of the plan. Without `time`, only the header is checked."""
-    errors = findings.errors
-    table = read_table(path, [*_TIME_NAMES[:2], *layout.ids, *_TIME_NAMES[2:]], findings, files.encoding)
-    time_columns, dated = _time_columns(table, layout.ids)
-    columns = _id_columns(table, time_columns, layout, findings)
+def series_table(source: Path | Sheets, names: Sequence[str], findings: Findings, code_page: str | None) -> Table:
+    """A table with a time column and some of these `names`. Its flaws wait until the needed rows are known."""
+    expected = [*TIME_NAMES[:2], *names, *TIME_NAMES[2:]]
+    table = with_units(read_table(source, expected, findings, code_page, possible=OTHER_TIME_NAMES, partly=True))
     if not table.rows:
         raise table.place().refusal("has no rows")
-    if time is None:
-        return None, None
-    notation = Notation(table, [*columns.values(), *([] if dated else time_columns)], files.decimal)
-    if dated:
-        timeline = dated_timeline(table, time_columns, time, files, findings)
-    else:
-        timeline = hours_timeline(table, time_columns[0], notation, findings)
-    if timeline is None:
-        return None, time.start
-    if dated and time.start is None and not layout.dates_the_plan:
-        raise timeline.place(0).refusal("has timestamps, but the plan has no date; set time.start in instance.toml")
-
-    needed = needed_rows(timeline, time, findings, held=layout.held)
-    rows = [timeline.rows[row] for row in needed]
-    values = {name: np.zeros(len(rows)) for name in columns}
-    for name, column in columns.items():
-        for at, row in enumerate(rows):
-            try:
-                if not row.cells[column]:
-                    raise ValueError("is empty, which leaves a gap; enter a value")
-                values[name][at] = checked_number(layout.field, notation.number(row.cells[column]))
-            except ValueError as error:
-                findings.error(table.place(row, column), str(error), kind="values")
-    stamps = None if timeline.stamps is None else tuple(timeline.stamps[row] for row in needed)
-    series = Series(timeline.time_h[needed], values, stamps) if findings.errors == errors else None
-    return series, timeline.start or time.start
+    return table
 
 
-def _time_columns(table: Table, ids: Sequence[str]) -> tuple[list[int], bool]:
-    """The columns that give the time, and whether they hold timestamps."""
-    titles = table.header.cells
-    taken = set(ids)
-    found: dict[str, int] = {}
-    for at, title in enumerate(titles):
-        # A consumer may be called "time": its column is then the last of that name.
-        if plain(title) in map(plain, _TIME_NAMES) and (title not in taken or title in titles[at + 1 :]):
-            found.setdefault(plain(title), at)
-    if "timeh" in found:
-        return [found["timeh"]], False
-    if {"date", "time"} <= found.keys():
-        return [found["date"], found["time"]], True
-    if found or not titles[0]:  # pandas leaves its index unnamed
-        return [min(found.values(), default=0)], True
-    cause = (
-        f"no column gives the time; name it time_h for hours or time for timestamps (the first is {quoted(titles[0])})"
-    )
-    raise table.place().refusal(cause)
+def id_columns(
+    table: Table, time: TimeColumns, ids: Iterable[str], findings: Findings
+) -> tuple[dict[str, tuple[int, str]], list[int]]:
+    """Where each id stands and the unit beside it, and the other columns.
 
-
-def _loosely(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", name.casefold())
-
-
-def _id_columns(table: Table, time_columns: list[int], layout: Layout, findings: Findings) -> dict[str, int]:
-    """Where each id stands. Letter case and spaces count only where they tell ids apart."""
-    titles = {at: title for at, title in enumerate(table.header.cells) if at not in time_columns}
-    ids = set(layout.ids)
+    Letter case and spaces count only where they tell ids apart.
+    """
+    known = dict.fromkeys(ids)
     alike = defaultdict(list)
-    for name in ids:
-        alike[_loosely(name)].append(name)
-    columns: dict[str, int] = {}
-    extra = {}
-    for at, title in titles.items():
-        names = [title] if title in ids else alike[_loosely(title)] if title else []
-        if len(names) != 1:
-            extra[at] = title
-        elif columns.setdefault(names[0], at) != at:
-            findings.error(table.place(column=at), f"{quoted(names[0])} has two columns", kind="header")
+    for name in known:
+        alike[loosely(name)].append(name)
 
-    missing = [name for name in layout.ids if name not in columns]
-    for count, (at, title) in enumerate(extra.items()):
+    def meant(title: str) -> str | None:
+        names = [title] if title in known else alike[loosely(title)] if title else []
+        return names[0] if len(names) == 1 else None
+
+    titles = {at: title for at, title in enumerate(table.header.cells) if at not in {*time.start, time.end}}
+    bare = {at: (own, "") for at, title in titles.items() if (own := meant(title))}
+    matches = dict(bare)
+    taken = {name for name, _ in bare.values()}
+    for at, title in titles.items():
+        name, unit = bracketed(title)
+        ways = [(name, unit), (f"{name}_{unit.replace('/', '_')}", unit), *suffixed(title)]
+        ways += [(match[1], match[2]) for match in [re.fullmatch(r"(.*?) ?\((.*)\)", title)] if match]
+        for name, unit in ways if at not in bare else []:
+            if (found := meant(name)) and found not in taken:
+                matches[at] = (found, unit)
+                break
+    columns: dict[str, tuple[int, str]] = {}
+    for at, (name, unit) in sorted(matches.items()):
+        if columns.setdefault(name, (at, unit))[0] != at:
+            findings.error(table.place(column=at), f"{quoted(name)} has two columns", kind="header")
+    extra = [at for at in titles if at not in matches and not says_when_or_how(table, time, at)]
+    return {name: columns[name] for name in known if name in columns}, extra
+
+
+def says_when_or_how(table: Table, time: TimeColumns, column: int) -> bool:
+    """Whether a column holds no values, but their times or their unit."""
+    return column in time.all or plain(table.header.cells[column]) in UNIT_COLUMNS
+
+
+def report_unmatched(
+    table: Table, extra: list[int], missing: list[str], findings: Findings, required: bool, found: bool, hint: str = ""
+) -> None:
+    """Columns without an id, and ids without a column. Unless they are `required`, one that was `found` will do."""
+    missing = list(missing)
+    for count, at in enumerate(extra):
+        title = bracketed(table.header.cells[at])[0]
         meant = nearest(title, missing, cutoff=0.7) if count < 20 else None  # the search is slow
         if meant is not None:
             findings.error(table.place(column=at), f"unknown id; did you mean {quoted(meant)}?", kind="header")
             missing.remove(meant)
-        elif table.is_filled(at) and plain(title) not in map(plain, _TIME_NAMES):
+            found = True
+        elif table.is_filled(at):
             findings.warn(table.place(column=at), "is no id that this table can have, and is ignored", kind="header")
-    if missing and (layout.required or len(missing) == len(layout.ids)):
-        unknown = f"; unknown here: {listing(list(extra.values()))}" if extra else ""
-        findings.error(
-            table.place(), f"no column for {'' if layout.required else 'any of '}{listing(missing)}{unknown}"
-        )
-    return {name: columns[name] for name in layout.ids if name in columns}
+    if missing and (required or not found):
+        unknown = f"; unknown here: {listing([table.header.cells[at] for at in extra])}" if extra else ""
+        cause = f"no column for {'' if required else 'any of '}{listing(missing)}{unknown}"
+        findings.error(table.place(), cause + (f"; {hint}" if hint else ""))
+
+
+def toml_text(text: str) -> str:
+    # TOML's strings are JSON's, but for DEL.
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -3,15 +3,16 @@
 import re
 import tomllib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dhngen.inputs.fields import FORMAT, HEADING, SECTIONS, TABLES
+from dhngen.inputs.fields import FORMAT, HEADING, SECTIONS, SERIES, TABLES
+from dhngen.inputs.hints import key_advice
 from dhngen.inputs.records import Given, Record, make_record
 from dhngen.tables.decoding import decode, read_bytes
-from dhngen.tables.errors import Findings, Place, quoted
+from dhngen.tables.errors import Findings, Place, nearest, quoted, suggestion
 from dhngen.tables.table import plain
 
 FILE = "instance.toml"
@@ -19,11 +20,21 @@ _PARTS = {"": HEADING} | SECTIONS
 # Every key by its dotted name, with its section and its name there.
 _KEYS = {f"{part.name}.{name}".lstrip("."): (part.name, name) for part in _PARTS.values() for name in part.by_name}
 
+Entries = list[tuple[Place, dict[str, Given]]]
+
 
 @dataclass(frozen=True)
 class Overrides:
     keys: dict[str, dict[str, Given]] = field(default_factory=lambda: defaultdict(dict))  # by section and key
     cells: dict[str, dict[str, dict[str, Given]]] = field(default_factory=dict)  # by table, id and column
+
+    @property
+    def places(self) -> dict[str, Place]:
+        """By their full keys."""
+        keys = {f"{section}.{name}": given for section, names in self.keys.items() for name, given in names.items()}
+        for table, rows in self.cells.items():
+            keys |= {f"{table}.{row}.{name}": given for row, names in rows.items() for name, given in names.items()}
+        return {key: given.place for key, given in keys.items()}
 
 
 def sort_overrides(pairs: Mapping[str, object], findings: Findings) -> Overrides:
@@ -37,29 +48,46 @@ def sort_overrides(pairs: Mapping[str, object], findings: Findings) -> Overrides
             overrides.keys[section][name] = given
         elif table not in TABLES:
             shapes = [*_KEYS, *(f"{name}.{rest}" for name in TABLES if row)]
-            findings.error(given.place, "unknown key: it is section.key or table.id.column", near=(key, shapes))
+            findings.error(given.place, f"unknown key: it is section.key or table.id.column{_advice(key, shapes)}")
         elif not row:
             findings.error(given.place, f"a cell of a table is set as {table}.id.column")
         elif column == "id":
             findings.error(given.place, "an id cannot be overridden")
         elif column not in TABLES[table].by_name:
-            findings.error(given.place, f"{table} has no column {quoted(column)}", near=(column, TABLES[table].by_name))
+            findings.error(given.place, f"{table} has no column {quoted(column)}{key_advice(column, TABLES[table])}")
         else:
             overrides.cells.setdefault(table, {}).setdefault(row, {})[column] = given
     return overrides
 
 
-def read_settings(folder: Path, overrides: Overrides, findings: Findings) -> dict[str, Record]:
-    """A record a section, and one under "" for the keys above them. They are empty if the file is unreadable."""
-    keys = None
+def _advice(key: str, known: Iterable[str]) -> str:
+    section, _, name = key.strip().rpartition(".")
+    match = nearest(key, known) or ""
+    home = section if section in SECTIONS else match.partition(".")[0]
+    return (key_advice(name, SECTIONS[home], f"{home}.") if home in SECTIONS else "") or suggestion(key, known)
+
+
+def read_settings(
+    folder: Path | None, overrides: Overrides, findings: Findings, *, required: bool = True
+) -> tuple[dict[str, Record], Entries]:
+    """A record a section, one under "" for the keys above them, and the entries [[series]].
+
+    The records are empty if the file is unreadable. Unless it is `required`, defaults stand in for an absent one.
+    """
+    keys: dict[str, dict[str, Given]] | None = None
+    entries: Entries = []
     with findings.collecting():
-        path = next((path for path in folder.iterdir() if path.name.lower() == FILE), folder / FILE)
-        if not path.exists():
+        path = next((path for path in folder.iterdir() if path.name.lower() == FILE), None) if folder else None
+        if path is not None:
+            text, document = _document(read_bytes(path), overrides.keys["files"].get("encoding"), findings)
+            entries = _entries(document, text, findings)
+            keys = _given(document, _lines(text), findings)
+        elif required:
             raise Place(FILE).refusal(f"is missing from {folder}; it needs at least the line: format = {FORMAT}")
-        text, document = _document(read_bytes(path), overrides.keys["files"].get("encoding"), findings)
-        keys = _given(document, _lines(text), findings)
+        else:
+            keys = defaultdict(dict, {"": {"format": Given(FORMAT, Place(FILE))}})
     if keys is None:
-        return {name: Record(part, {}, FILE, None, {}) for name, part in _PARTS.items()}
+        return {name: Record(part, {}, FILE, None, {}) for name, part in _PARTS.items()}, entries
     version = keys[""].get("format")
     if version is None:
         findings.error(Place(FILE), f"the key format is missing; put format = {FORMAT} on the first line")
@@ -69,7 +97,27 @@ def read_settings(folder: Path, overrides: Overrides, findings: Findings) -> dic
     return {
         name: make_record(part, {}, keys[name] | overrides.keys[name], Place(FILE), findings)
         for name, part in _PARTS.items()
-    }
+    }, entries
+
+
+def _entries(document: dict[str, Any], text: str, findings: Findings) -> Entries:
+    """Takes them out of the document."""
+    found: Any = next((document.pop(name) for name in list(document) if plain(name) == SERIES), [])
+    found = [found] if isinstance(found, dict) else found
+    lines = text.split("\n")
+    firsts = [at for at, line in enumerate(lines) if re.match(rf"\s*\[+\s*{SERIES}\s*\]", line, re.IGNORECASE)]
+    if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
+        findings.error(
+            Place(FILE, _lines(text).get(SERIES), SERIES), f"each is a section that begins with [[{SERIES}]]"
+        )
+        return []
+    entries = []
+    firsts += [_lines(text).get(SERIES, 1) - 1] * len(found)  # for entries that are written on one line
+    for entry, first in zip(found, firsts, strict=False):
+        own = _lines("\n".join(lines[first:]))
+        places = {name: Place(FILE, first + own.get(plain(SERIES + name), 1), f"{SERIES}.{name}") for name in entry}
+        entries.append((Place(FILE, first + 1), {name: Given(value, places[name]) for name, value in entry.items()}))
+    return entries
 
 
 def _document(data: bytes, encoding: Given | None, findings: Findings) -> tuple[str, dict[str, Any]]:
@@ -93,6 +141,7 @@ def _document(data: bytes, encoding: Given | None, findings: Findings) -> tuple[
 
 def _syntax_hint(line: str, cause: str) -> str:
     hints = (
+        (r'"[^"]*\\', "write a path with / in place of \\"),
         (r"[“”„‘’]", "use straight quotation marks"),
         (r"[\u00a0\u200b\u202f]", "the line holds a no-break or invisible space; type it again"),
         (r"=\s*-?\d+,\d", "write numbers with a decimal point and no thousands mark"),
@@ -128,7 +177,9 @@ def _given(document: dict[str, Any], lines: dict[str, int], findings: Findings) 
         elif plain(name) in SECTIONS:
             flat.extend((f"{name}.{key}", value) for key, value in content.items())
         else:
-            findings.error(Place(FILE, lines.get(plain(name))), f"unknown section [{name}]", near=(name, SECTIONS))
+            findings.error(
+                Place(FILE, lines.get(plain(name))), f"unknown section [{name}]", near=(name, [*SECTIONS, SERIES])
+            )
     keys: dict[str, dict[str, Given]] = defaultdict(dict)
     for key, value in flat:
         place = Place(FILE, lines.get(plain(key)), key)
@@ -141,5 +192,5 @@ def _given(document: dict[str, Any], lines: dict[str, int], findings: Findings) 
         elif homes:
             findings.error(place, f"belongs {f'under [{homes[0]}]' if homes[0] else 'above the first section'}")
         else:
-            findings.error(place, "unknown key", near=(key, _KEYS))
+            findings.error(place, f"unknown key{_advice(key, _KEYS)}")
     return keys

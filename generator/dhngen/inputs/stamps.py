@@ -16,7 +16,9 @@ def timestamps(network: Network, time_h: Iterable[float]) -> list[str] | None:
         return None
     hours = np.array(list(time_h), dtype=np.float64)
     stamps = [start + timedelta(seconds=round(hour * 3600, 3)) for hour in hours.tolist()]
-    dated = next((series for series in (network.demand, network.prices) if series and series.stamps), None)
+    dated = next(
+        (series for series in (network.demand, network.prices, network.series) if series and series.stamps), None
+    )
     if network.time.zone is not None:
         stamps = [stamp.astimezone(time_zone(network.time.zone)) for stamp in stamps]
     elif start.tzinfo is not None and dated is not None and dated.stamps is not None:

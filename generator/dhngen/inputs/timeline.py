@@ -1,101 +1,147 @@
-"""The time column of a series: elapsed hours for every row, and the rows that the horizon needs."""
+"""The time column of a series: elapsed hours for every row that has a time."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dhngen.inputs.fields import TIME_H
 from dhngen.inputs.records import checked_number
 from dhngen.network.model import Files, Floats, Time
-from dhngen.tables.clock import ZONE_FIX, instants, on_clock_of, only_instant
-from dhngen.tables.dates import Calendar
+from dhngen.tables.clock import ZONE_FIX, on_clock_of, only_instant
 from dhngen.tables.errors import Findings, Place
 from dhngen.tables.notation import Notation
+from dhngen.tables.periods import Periods
 from dhngen.tables.table import Row, Table
+from dhngen.tables.time_columns import TimeColumns
 
-_SLACK_H = 1e-6  # so that hours written with six decimals still reach the end
+
+class Timeless(NamedTuple):
+    """A row whose time cannot be read. Only its neighbours tell whether it matters."""
+
+    row: Row
+    error: ValueError
+    position: int  # how many rows with a time come before it
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The rows of a table, earliest first."""
+    """The rows of a table in the file's order, turned round if the newest comes first."""
 
     table: Table
-    column: int
+    columns: TimeColumns
     rows: list[Row]
     time_h: Floats
+    timeless: list[Timeless]
+    end_h: Callable[[int], float | None]  # of a row that names a period
     stamps: list[datetime] | None = None
     start: datetime | None = None
-    unsure: frozenset[int] = frozenset()  # rows in an hour that the clock repeats and the file does not
+    unsure: dict[int, str] = field(default_factory=dict)  # rows in an hour that the clock repeats, but not the file
 
-    def place(self, row: int) -> Place:
-        return self.table.place(self.rows[row], self.column)
+    def place(self, row: int | Row) -> Place:
+        return self.table.place(row if isinstance(row, Row) else self.rows[row], self.columns.start[0])
 
     def label(self, row: int) -> str:
-        return f"{self.time_h[row]:g} h" if self.stamps is None else self.stamps[row].isoformat(" ", "minutes")
+        return f"{self.time_h[row]:.10g} h" if self.stamps is None else self.stamps[row].isoformat(" ", "minutes")
 
 
-def hours_timeline(table: Table, column: int, notation: Notation, findings: Findings) -> Timeline | None:
-    hours = []
-    for row in table.rows:
-        try:
-            hours.append(checked_number(TIME_H, notation.number(_filled(row.cells[column]))))
-        except ValueError as error:
-            findings.error(table.place(row, column), str(error))
-    if len(hours) < len(table.rows):
+def read_timeline(table: Table, columns: TimeColumns, notation: Notation, time: Time, files: Files) -> Timeline:
+    """Without a start, the first timestamp is it."""
+    if columns.hours is None:
+        return _dated(table, columns, time, files)
+    unit_h = columns.hours
+
+    def hours(text: str) -> float:
+        if not text:
+            raise ValueError("is empty, but every row needs a time")
+        return checked_number(TIME_H, notation.number(text) / round(1 / unit_h))
+
+    def end_h(row: int) -> float | None:
+        with suppress(ValueError):
+            return None if columns.end is None else hours(rows[row].cells[columns.end])
         return None
-    order = -1 if all(earlier > later for earlier, later in pairwise(hours)) else 1
-    return Timeline(table, column, table.rows[::order], np.array(hours[::order]))
+
+    read = _each(table, lambda row: [hours(row.cells[columns.start[0]])])
+    rows, meanings, timeless = _oriented(table, columns, read)
+    return Timeline(table, columns, rows, np.array(meanings).ravel(), timeless, end_h)
 
 
 def dated_timeline(table: Table, columns: list[int], time: Time, files: Files, findings: Findings) -> Timeline | None:
-    """`columns` are one with timestamps, or one with dates and one with times. Without a start, the first row is it."""
-    texts = [_joined([row.cells[column] for column in columns]) for row in table.rows]
-    calendar = Calendar(texts, files.date_order)
-    meanings = []
-    for row, text in zip(table.rows, texts, strict=True):
-        try:
-            meanings.append(instants(calendar.timestamp(_filled(text)), time.zone))
-        except ValueError as error:
-            findings.error(table.place(row, columns[0]), str(error))
-            if "date_order" in str(error) or "time_h" in str(error):
-                return None  # one remedy mends every row
-    if len(meanings) < len(texts):
-        return None
-    with_offset = [candidates[0].tzinfo is not None for candidates in meanings]
-    if len(set(with_offset)) > 1:
-        place = table.place(table.rows[with_offset.index(not with_offset[0])], columns[0])
-        raise place.refusal(f"some timestamps have an offset and some do not; give all one, or {ZONE_FIX}")
+    """Of a table that is needed whole. `columns` are one with timestamps, or one with dates and one with times."""
+    with findings.collecting():
+        timeline = _dated(table, TimeColumns(tuple(columns)), time, files)
+        for row, error, _ in timeline.timeless:
+            findings.error(timeline.place(row), str(error))
+        return None if timeline.timeless else timeline
+    return None
 
-    falling = sum(later[0] < earlier[0] for earlier, later in pairwise(meanings))
-    order = -1 if falling > 0.9 * (len(meanings) - 1) else 1  # newest first
-    stamps, unsure = _in_order(meanings[::order])
-    timeline = Timeline(table, columns[0], table.rows[::order], np.zeros(0), stamps, unsure=unsure)
+
+def _dated(table: Table, columns: TimeColumns, time: Time, files: Files) -> Timeline:
+    periods = Periods(table, columns, columns.zone or time.zone, files.date_order)
+    read = _each(table, periods.starts)
+    offsets = [meaning[0].tzinfo is not None for meaning in read if isinstance(meaning, list)]
+    with_offset = 2 * sum(offsets) > len(offsets)
+    mixed = ValueError(f"some timestamps have an offset and some do not; give all one, or {ZONE_FIX}")
+    read = [mixed if isinstance(m, list) and (m[0].tzinfo is not None) != with_offset else m for m in read]
+    rows, meanings, timeless = _oriented(table, columns, read)
+    stamps, unsure = _in_order(meanings)
+
+    def end_h(row: int) -> float | None:
+        end = periods.end(rows[row], stamps[row])
+        return None if end is None else (end - start).total_seconds() / 3600
+
+    timeline = Timeline(table, columns, rows, np.zeros(0), timeless, end_h, stamps, unsure=unsure)
     start = time.start or stamps[0]
-    if with_offset[0] and start.tzinfo is None:
+    if with_offset and start.tzinfo is None:
         try:
             start = on_clock_of(start, stamps)
         except ValueError as error:
             raise timeline.place(0).refusal(f"time.start: {error}") from None
-    elif not with_offset[0] and start.tzinfo is not None:
+    elif not with_offset and start.tzinfo is not None:
         raise timeline.place(0).refusal(f"has no offsets, but the start {start.isoformat()} has one; {ZONE_FIX}")
     return replace(timeline, start=start, time_h=np.array([(s - start).total_seconds() / 3600 for s in stamps]))
 
 
-def _filled(text: str) -> str:
-    if not text:
-        raise ValueError("is empty, but every row needs a time")
-    return text
+def _each(table: Table, read: Callable[[Row], list[Any]]) -> list[list[Any] | ValueError]:
+    """For each row, the times that it can mean, or why it has none."""
+    found: list[list[Any] | ValueError] = []
+    for row in table.rows:
+        try:
+            found.append(read(row))
+        except ValueError as error:
+            found.append(error)
+    return found
 
 
-def _joined(cells: list[str]) -> str:
-    # A workbook gives a date as its midnight.
-    return cells[0] if len(cells) == 1 else f"{cells[0].removesuffix('T00:00:00')} {cells[1]}".strip()
+def _oriented(
+    table: Table, columns: TimeColumns, read: list[list[Any] | ValueError]
+) -> tuple[list[Row], list[list[Any]], list[Timeless]]:
+    """The rows with a time, earliest first, their meanings, and the other rows."""
+    pairs = list(zip(table.rows, read, strict=True))
+    failed = [(row, error) for row, error in pairs if isinstance(error, ValueError)]
+    unclear = [(row, error) for row, error in failed if "date_order" in str(error)]
+    if len(failed) == len(pairs) or 2 * len(unclear) > len(pairs):
+        row, error = (unclear or failed)[0]  # one remedy mends every row
+        raise table.place(row, columns.start[0]).refusal(str(error))
+    times = [meaning[0] for meaning in read if isinstance(meaning, list)]
+    if sum((later < earlier) - (later > earlier) for earlier, later in pairwise(times)) > 0:
+        pairs.reverse()
+    rows: list[Row] = []
+    meanings, timeless = [], []
+    for row, meaning in pairs:
+        if isinstance(meaning, ValueError):
+            timeless.append(Timeless(row, meaning, len(rows)))
+        else:
+            rows.append(row)
+            meanings.append(meaning)
+    return rows, meanings, timeless
 
 
-def _in_order(meanings: list[list[datetime]]) -> tuple[list[datetime], frozenset[int]]:
+def _in_order(meanings: list[list[datetime]]) -> tuple[list[datetime], dict[int, str]]:
     """In the hour that the clock repeats, a time that does not rise begins the second pass."""
     stamps: list[datetime] = []
     repeated = set()
@@ -104,58 +150,11 @@ def _in_order(meanings: list[list[datetime]]) -> tuple[list[datetime], frozenset
         stamps.append(candidates[again])
         if again:
             repeated.add(candidates[0].date())
-    return stamps, frozenset(row for row, c in enumerate(meanings) if len(c) > 1 and c[0].date() not in repeated)
-
-
-def needed_rows(timeline: Timeline, time: Time, findings: Findings, *, held: bool) -> list[int]:
-    """The rows from the last before the start to the first after the end. Faults elsewhere do not matter."""
-    time_h = timeline.time_h
-    before, after = time_h[time_h <= _SLACK_H], time_h[time_h >= time.horizon_h - _SLACK_H]
-    first_h = before.max() if before.size else time_h.min()
-    last_h = after.min() if after.size else time_h.max()
-    rows: list[int] = np.flatnonzero((time_h >= first_h) & (time_h <= last_h)).tolist()
-    naive = timeline.stamps is not None and timeline.stamps[0].tzinfo is None
-    clock_hint = f"; if the clock was changed here, {ZONE_FIX}" if naive else ""
-
-    errors = findings.errors
-    falling = (np.diff(time_h) <= 0) & (time_h[1:] <= last_h) & (time_h[:-1] >= first_h)
-    for row in (np.flatnonzero(falling) + 1).tolist():
-        repeats = time_h[row] in time_h[:row]
-        cause = "is there twice" if repeats else f"follows {timeline.label(row - 1)}; sort the rows by time"
-        findings.error(timeline.place(row), f"{timeline.label(row)} {cause}{clock_hint}")
-    for row in sorted(timeline.unsure.intersection(rows)):
-        try:
-            only_instant(instants((timeline.stamps or [])[row].replace(tzinfo=None), time.zone))
-        except ValueError as error:
-            findings.error(timeline.place(row), f"{error}, and give the other its own row")
-    if findings.errors > errors:
-        return rows
-
-    steps_h = [step for step in (_regular_step_h(time_h[rows]), _regular_step_h(time_h)) if step is not None]
-    span = f"the rows run from {timeline.label(int(time_h.argmin()))} to {timeline.label(int(time_h.argmax()))}"
-    origin = "0 h" if timeline.start is None else timeline.start.isoformat(" ", "minutes")
-    need = f"{span}, but the plan needs {time.horizon_h:g} h from {origin}"
-    if not before.size:
-        findings.error(timeline.place(rows[0]), f"begins too late: {need}")
-    # The last row of a tariff holds for good, but that of a regular series for one step only.
-    if not after.size and (not held or any(last_h + step < time.horizon_h - _SLACK_H for step in steps_h)):
-        findings.error(timeline.place(rows[-1]), f"ends too early: {need}; add rows up to and including its end")
-    elif not after.size and timeline.stamps is not None and last_h < -_SLACK_H:
-        findings.warn(timeline.place(rows[-1]), f"the last row holds for the whole plan: {need}")
-    for earlier, later in pairwise(rows):
-        if usual := [step for step in steps_h if time_h[later] - time_h[earlier] > 1.5 * step]:
-            gap = f"a gap from {timeline.label(earlier)} to {timeline.label(later)}, in rows {usual[0]:g} h apart"
-            if timeline.stamps is None:  # hours are typed by hand, and leaving some out is a way to draw a line
-                findings.warn(timeline.place(later), f"{gap}; it is bridged")
-            else:
-                findings.error(timeline.place(later), f"{gap}; add the missing rows{clock_hint}")
-    return rows
-
-
-def _regular_step_h(time_h: Floats) -> float | None:
-    """The step of a series whose rows nearly all have the same."""
-    steps = np.diff(time_h)
-    if len(steps) < 6:
-        return None
-    usual = float(np.sort(steps)[len(steps) // 2])
-    return usual if usual > 0 and np.mean(np.abs(steps - usual) < 0.01 * usual) >= 0.8 else None
+    unsure = {}
+    for row, candidates in enumerate(meanings):
+        if len(candidates) > 1 and candidates[0].date() not in repeated:
+            try:
+                only_instant(candidates)
+            except ValueError as error:
+                unsure[row] = f"{error}, and give the other its own row"
+    return stamps, unsure

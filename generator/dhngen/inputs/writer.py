@@ -1,34 +1,39 @@
 """Writes a Network as a clean instance folder, which reads back to the same."""
 
 import csv
-import json
 import math
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
-from dhngen.inputs.fields import DEMAND, FORMAT, PRICE, SECTIONS, TABLES
+from dhngen.inputs.fields import DEMAND, FORMAT, PRICE, SECTIONS, SERIES, TABLES
+from dhngen.inputs.series import toml_text
 from dhngen.inputs.settings import FILE
+from dhngen.inputs.spacing import seems_incomplete
 from dhngen.network.model import Network, Series
 from dhngen.tables.errors import InputError
 from dhngen.tables.guarding import guard, unguard
 
-__all__ = ["guard", "require_vacant", "unguard", "write_instance"]
+__all__ = ["OPTIONAL_FILES", "guard", "require_vacant", "unguard", "write_instance"]
+
+# What one instance may have and the next may lack.
+OPTIONAL_FILES = tuple(f"{name}.csv" for name in (PRICE.name, SERIES, *(n for n in TABLES if TABLES[n].optional)))
 
 
 def write_instance(network: Network, folder: str | Path) -> None:
     """Creates the folder if need be, and replaces the instance files in it."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
+    for file in OPTIONAL_FILES:
+        (folder / file).unlink(missing_ok=True)
     (folder / FILE).write_text(_settings(network), encoding="utf-8", newline="\n")
     for name, part in TABLES.items():
-        rows = ([getattr(item, field.attribute) for field in part.stored] for item in getattr(network, name))
-        _write_table(folder / f"{name}.csv", [field.name for field in part.stored], rows)
-    _write_series(folder / f"{DEMAND.name}.csv", network.demand)
-    if network.prices is None:
-        (folder / f"{PRICE.name}.csv").unlink(missing_ok=True)
-    else:
-        _write_series(folder / f"{PRICE.name}.csv", network.prices)
+        rows = [[getattr(item, field.attribute) for field in part.stored] for item in getattr(network, name)]
+        if rows or not part.optional:
+            _write_table(folder / f"{name}.csv", [field.name for field in part.stored], rows)
+    for name, series in ((DEMAND.name, network.demand), (PRICE.name, network.prices), (SERIES, network.series)):
+        if series is not None:
+            _write_series(folder / f"{name}.csv", series, network.time.horizon_h)
 
 
 def require_vacant(folder: Path) -> None:
@@ -56,16 +61,23 @@ def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[obje
         writer.writerows(map(_cell, row) for row in rows)
 
 
-def _write_series(path: Path, series: Series) -> None:
-    title, times = ("time_h", series.time_h.tolist()) if series.stamps is None else ("time", series.stamps)
+def _write_series(path: Path, series: Series, horizon_h: float) -> None:
+    time_h, stamps = series.time_h.tolist(), series.stamps
+    times: dict[str, Sequence[object]] = {"time_h": time_h} if stamps is None else {"time": stamps}
+    if seems_incomplete(series.time_h, horizon_h, dated=stamps is not None):
+        # Rows that name their periods show that none is missing, however they are spaced.
+        left_h = horizon_h - time_h[-1]
+        if stamps is None:
+            times["end_h"] = [*time_h[1:], horizon_h if left_h > 0 else None]
+        else:
+            times["end"] = [*stamps[1:], stamps[-1] + timedelta(hours=left_h) if left_h > 0 else None]
     columns = (values.tolist() for values in series.columns.values())
-    _write_table(path, [title, *series.columns], zip(times, *columns, strict=True))
+    _write_table(path, [*times, *series.columns], zip(*times.values(), *columns, strict=True))
 
 
 def _toml(value: object) -> str:
     if isinstance(value, str):
-        # TOML's strings are JSON's, but for DEL.
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return toml_text(value)
     return value.isoformat() if isinstance(value, datetime) else _number(value)
 
 
