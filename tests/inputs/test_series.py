@@ -32,7 +32,7 @@ def hourly(hours, row="{:%Y-%m-%d %H:%M},{}"):
 def test_keys_with_stars_dots_and_open_limits(tmp_path):
     header = "time_h,sources.*.max_heat_kw,sources.gas.no.2.max_heat_kw,Ground.Temperature [K]"
     header += ",consumers.*.return_temperature_c"
-    folder = with_series(tmp_path, f"{header}\n0,300,,278.15,40\n10,200,0,283.15,45\n24,200,inf,278.15,50\n")
+    folder = with_series(tmp_path, f"{header}\n0,300,inf,278.15,40\n10,200,0,283.15,45\n24,200,inf,278.15,50\n")
     (folder / "sources.csv").write_text((folder / "sources.csv").read_text().replace("gas,", "gas.no.2,"))
     network = read_instance(folder)
     assert network.values("sources", "max_heat_kw", np.array([5.0, 12])).tolist() == [[300, 200], [math.inf, 0]]
@@ -42,6 +42,20 @@ def test_keys_with_stars_dots_and_open_limits(tmp_path):
     assert vars(read_back(network, tmp_path / "copy")) == vars(network)
     for line in ("sources.gas.no.2.max_heat_kw: 0 to inf kW", "ground.temperature_c: 5 to 10 °C", "returning 40 to 50"):
         assert line in describe(network)
+
+
+def test_an_empty_limit_is_none_with_a_warning(tmp_path):
+    network = read_instance(with_series(tmp_path, "time_h,sources.gas.max_heat_kw\n0,\n10,0\n14,"))
+    assert network.series.columns["sources.gas.max_heat_kw"].tolist() == [math.inf, 0, math.inf]
+    (warning,) = network.warnings
+    assert "line 2, column sources.gas.max_heat_kw: is empty, which means no limit" in warning
+    assert read_back(network, tmp_path / "copy").warnings == ()
+
+
+def test_long_uneven_steps_are_a_tariff(tmp_path):
+    hours = [*range(0, 14, 2), 17, *range(18, 42, 3)]
+    network = read_instance(instance(tmp_path, {"prices.csv": "\n".join(["time,gas", *hourly(hours)])}), DAY)
+    assert network.prices.time_h.tolist() == hours[:11]
 
 
 @pytest.mark.parametrize("pattern", patterns())

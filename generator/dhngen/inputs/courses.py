@@ -140,6 +140,10 @@ class _ColumnReader:
             if not doubted and math.isfinite(value) and (doubt := column.field.usual.complaint(value)):
                 doubted = True
                 self._findings.warn(table.place(row, column.at), f"unusual: {doubt}", kind="values")
+        if empty := [row for row in self._rows[: self._inside] if column.is_limit and not row.cells[column.at]]:
+            # It could be meant as the constant, or as the row above.
+            cause = "is empty, which means no limit; write inf if that is meant"
+            self._findings.warn(table.place(empty[0], column.at), cause, kind="values")
         origin = Place(table.file, None, table.place(column=column.at).column)
         return Course(self._time_h, values, column.held, self._stamps, origin, self._lines)
 

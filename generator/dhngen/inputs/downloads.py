@@ -83,8 +83,10 @@ def chosen_column(table: Table, time: TimeColumns, entry: Entry, target: Target)
         others = [at for at in range(len(table.header.cells)) if not says_when_or_how(table, time, at)]
         numeric = numeric_columns(table, others)
         fitting = columns_in(table, numeric, target.field.unit) or numeric
-        if len(fitting) != 1:
-            titles = listing([table.header.cells[at] for at in fitting or others])
+        if not fitting:
+            raise entry.record.place("file").refusal(f"{table.file} has no column of numbers")
+        if len(fitting) > 1:
+            titles = listing([table.header.cells[at] for at in fitting])
             raise entry.record.place("file").refusal(f"say which column of {table.file} to read: {titles}")
         at = fitting[0]
     column = target.column(at, unit_of(table.header.cells[at]))

@@ -34,8 +34,8 @@ def usual_steps_h(time_h: Floats, horizon_h: float, *, dated: bool) -> Floats | 
     for begin, end in pairwise(edges):
         if end - begin >= _SETTLED:
             usual[begin:end] = steps[begin]
-    settled = np.isin(steps.round(4), usual.round(4))
-    # Hours are typed by hand, and only one resolution throughout shows that they come from a machine.
+    # Several resolutions show a machine's work only with timestamps, and only those of markets and meters.
+    settled = np.isin(steps.round(4), usual.round(4)) & (steps < 1.01)
     if not commonest and not (dated and any(settled[part].mean() >= 0.8 for part in parts)):
         return None
     if np.isnan(usual).all():

@@ -71,7 +71,9 @@ def _write_series(path: Path, series: Series, horizon_h: float) -> None:
             times["end_h"] = [*time_h[1:], horizon_h if left_h > 0 else None]
         else:
             times["end"] = [*stamps[1:], stamps[-1] + timedelta(hours=left_h) if left_h > 0 else None]
-    columns = (values.tolist() for values in series.columns.values())
+    columns = (
+        ["inf" if value == math.inf else value for value in values.tolist()] for values in series.columns.values()
+    )
     _write_table(path, [*times, *series.columns], zip(*times.values(), *columns, strict=True))
 
 
