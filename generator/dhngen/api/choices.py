@@ -11,7 +11,7 @@ ENGINES = ("embedded", "ampl")
 METHODS = ("full", "instantaneous")
 STARTS = ("guided", "instantaneous")
 FORMATS = ("ampl", "gams", "nl")
-IMPORT_FORMATS = ("pandapipes", "dhnx", "opendhn")
+IMPORT_FORMATS = ("pandapipes", "dhnx", "opendhn", "geojson")
 PENALTY_ROUNDS = 4
 RUN_TIME_LIMIT_S = 900.0  # of each run in a comparison
 

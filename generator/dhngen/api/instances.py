@@ -58,9 +58,21 @@ def new(folder: str | Path) -> Path:
     return Path(folder)
 
 
-def import_network(format: str, path: str | Path, out: str | Path) -> str:
-    """Make an instance folder of pandapipes, dhnx or opendhn files. Returns what was assumed and what is missing."""
+def import_network(
+    format: str,
+    path: str | Path,
+    out: str | Path,
+    *,
+    map: Mapping[str, str] | None = None,
+    tolerance: float | None = None,
+    crs: str | None = None,
+) -> str:
+    """Make an instance folder of pandapipes, dhnx, opendhn or geojson files.
+
+    Returns what was assumed and what is missing. For geojson, `map` names the property that holds a column, as in
+    {"dn": "NENNWEITE"}; ends within `tolerance` metres (1) are joined; and `crs` replaces the file's reference system.
+    """
     from dhngen.importers import import_network
 
     require_choice("format", format, IMPORT_FORMATS)
-    return str(import_network(format, Path(path), Path(out)))
+    return str(import_network(format, Path(path), Path(out), map=map, tolerance=tolerance, crs=crs))

@@ -29,9 +29,27 @@ def new(folder: Path) -> None:
 @click.argument("format", type=click.Choice(choices.IMPORT_FORMATS))
 @click.argument("path", type=click.Path(path_type=Path))
 @click.option("--out", required=True, type=click.Path(path_type=Path), metavar="DIR", help="A new or empty folder.")
-def import_(format: str, path: Path, out: Path) -> None:
+@click.option(
+    "--map",
+    "pairs",
+    multiple=True,
+    metavar="COLUMN=PROPERTY",
+    help="geojson: the property that holds a column. Repeatable.",
+)
+@click.option("--tolerance", type=float, metavar="METRES", help="geojson: join what lies this close (default: 1).")
+@click.option("--crs", metavar="NAME", help="geojson: the reference system, such as EPSG:25832, if not the file's.")
+def import_(
+    format: str, path: Path, out: Path, pairs: tuple[str, ...], tolerance: float | None, crs: str | None
+) -> None:
     """Make an instance from another tool's files."""
-    click.echo(dhngen.import_network(format, path, out))
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        column, _, name = (part.strip() for part in pair.partition("="))
+        if not column or not name:
+            raise click.BadParameter(f"{pair!r} is not COLUMN=PROPERTY, such as dn=SIZE", param_hint="--map")
+        if columns.setdefault(column, name) != name:
+            raise click.BadParameter(f"{column} is given twice; name its table, as in pipes.id", param_hint="--map")
+    click.echo(dhngen.import_network(format, path, out, map=columns, tolerance=tolerance, crs=crs))
 
 
 COMMANDS = (check, new, import_)

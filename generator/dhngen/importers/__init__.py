@@ -1,11 +1,12 @@
 """Turns other tools' files into an instance folder."""
 
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from dhngen.importers import dhnx, opendhn, pandapipes
+from dhngen.importers import dhnx, geojson, opendhn, pandapipes
 from dhngen.importers.assembly import assemble
-from dhngen.importers.survey import ImportReport, Notes
+from dhngen.importers.survey import ImportReport, Notes, Survey
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.writer import require_vacant, write_instance
 from dhngen.network.model import Network
@@ -13,24 +14,49 @@ from dhngen.tables.errors import InputError, quoted, suggestion
 
 __all__ = ["FORMATS", "REPORT_FILE", "ImportReport", "import_network"]
 
-_READERS = {"pandapipes": pandapipes.read_survey, "dhnx": dhnx.read_survey, "opendhn": opendhn.read_survey}
+_READERS: dict[str, Callable[..., Survey]] = {
+    "pandapipes": pandapipes.read_survey,
+    "dhnx": dhnx.read_survey,
+    "opendhn": opendhn.read_survey,
+    "geojson": geojson.read_survey,
+}
 FORMATS = tuple(_READERS)
 REPORT_FILE = "import-report.txt"
 
 
-def import_network(format: str, path: str | Path, out: str | Path) -> ImportReport:
+def import_network(
+    format: str,
+    path: str | Path,
+    out: str | Path,
+    *,
+    map: Mapping[str, str] | None = None,
+    tolerance: float | None = None,
+    crs: str | None = None,
+) -> ImportReport:
     """Writes a new instance folder `out` that passes the checks, or raises InputError and writes nothing."""
     path, out = Path(path), Path(out)
     if format not in _READERS:
         raise InputError(f"{quoted(format)} is none of {', '.join(FORMATS)}{suggestion(format, FORMATS)}")
+    options = {"map": map or None, "tolerance": tolerance, "crs": crs}
+    options = {name: value for name, value in options.items() if value is not None}
+    if options and format != "geojson":
+        raise InputError(f"only geojson takes {' and '.join(options)}, and {format} does not")
     if not path.exists():
         raise InputError(f"{path} does not exist")
     require_vacant(out)
     notes = Notes()
-    survey = _READERS[format](path, notes)
+    survey = _READERS[format](path, notes, **options)
     description = f"Imported from the {format} data {path.resolve().name}. {REPORT_FILE} lists what was assumed."
     network = _checked(assemble(survey, out.resolve().name, description, notes))
-    report = ImportReport(format, path, out, network, tuple(notes.assumed), (*notes.to_fill_in, *network.warnings))
+    report = ImportReport(
+        format,
+        path,
+        out,
+        network,
+        tuple(notes.assumed),
+        (*notes.to_fill_in, *network.warnings),
+        tuple(notes.unconnected),
+    )
     try:
         write_instance(network, out)
         (out / REPORT_FILE).write_text(f"{report}\n", encoding="utf-8")

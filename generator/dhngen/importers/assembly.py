@@ -2,22 +2,21 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dhngen.importers.operating_point import arriving_temperatures_c
+from dhngen.importers.derivation import APPROACH_K, SUPPLY_C, derived
+from dhngen.importers.local_losses import with_local_losses
 from dhngen.importers.pairing import connected, joined, paired
-from dhngen.importers.survey import Notes, Station, Survey
+from dhngen.importers.survey import Load, Notes, Station, Survey, some
 from dhngen.inputs.plausibility import peak_demand_kw, warm_loss_kw
 from dhngen.network.model import GRAVITY_M_S2, Consumer, Ground, Limits, Network, Plant, Series, Source, Time, Water
-from dhngen.tables.errors import InputError, listing
+from dhngen.tables.errors import InputError, listing, quoted
 
-_DEMAND_KW = 20.0
-_SUPPLY_C = 80.0
-_COOLING_K = 30.0
 _SUPPLY_RANGE_K = 10.0
-_APPROACH_K = 5.0
 _HEAT_RESERVE = 1.5
 _HEAT_EUR_MWH = 40.0
 _PUMP_EUR_MWH = 165.0
@@ -29,31 +28,35 @@ def assemble(survey: Survey, name: str, description: str, notes: Notes) -> Netwo
     _refuse_unusable(survey)
     survey, supply = connected(joined(survey, notes), notes)
     _refuse_unusable(survey)
-    if not survey.trenches:
-        survey = paired(survey, supply, notes)
     if smooth := [pipe.id for pipe in survey.pipes if pipe.roughness_mm == 0]:
         notes.assumed.append(
             f"A roughness of 0 became {_SMOOTH_MM} mm, as the friction law needs one: {listing(smooth)}."
         )
+        survey = replace(survey, pipes=[replace(p, roughness_mm=p.roughness_mm or _SMOOTH_MM) for p in survey.pipes])
     ground = Ground() if survey.ground_temperature_c is None else Ground(survey.ground_temperature_c)
     if survey.ground_temperature_c is None:
         notes.to_fill_in.append(f"instance.toml: ground.temperature_c is a placeholder, {ground.temperature_c:g} °C.")
-    plants = _plants(survey, notes)
+    survey, water, pressures_bar = derived(replace(survey, ground_temperature_c=ground.temperature_c), supply, notes)
+    survey = with_local_losses(survey, notes)
+    if not survey.trenches:
+        survey = paired(survey, supply, notes)
+    consumers, demand = _consumers(survey.loads, notes), _demand(survey, notes)
     network = Network(
         name=name,
         description=description,
         nodes=tuple(survey.nodes),
-        pipes=tuple(replace(pipe, roughness_mm=pipe.roughness_mm or _SMOOTH_MM) for pipe in survey.pipes),
-        consumers=(),
-        plants=plants,
-        sources=_sources(survey.stations, notes),
-        demand=_demand(survey, notes),
+        pipes=tuple(survey.pipes),
+        consumers=consumers,
+        plants=_plants(survey, consumers, notes),
+        sources=_sources(survey.stations, float(np.sum(list(demand.columns.values()), axis=0).max()), notes),
+        demand=demand,
         time=_time(survey),
+        water=water,
         ground=ground,
+        series=_series(survey),
     )
-    network = replace(network, consumers=_consumers(survey, network, notes))
     _note_losses(network, notes)
-    return replace(network, limits=_limits(network, notes))
+    return replace(network, limits=_limits(network, pressures_bar, notes))
 
 
 def _refuse_unusable(survey: Survey) -> None:
@@ -65,7 +68,7 @@ def _refuse_unusable(survey: Survey) -> None:
             faults.append(f"more than one {kind} has the id {listing(twice)}")
     if negative := [p.id for p in survey.pipes if min(p.length_m, p.roughness_mm, p.heat_transfer_w_m2k) < 0]:
         faults.append(f"a negative length, roughness or heat transfer: {listing(negative)}")
-    if backwards := [load.id for load in survey.loads if (load.flow_kg_s or 0) < 0]:
+    if backwards := [x.id for x in survey.loads if x.flow_kg_s is not None and np.min(x.flow_kg_s) < 0]:
         faults.append(f"a negative flow, but consumers pass water from supply to return only: {listing(backwards)}")
     if faults:
         raise InputError("\n".join(faults))
@@ -79,18 +82,20 @@ def _time(survey: Survey) -> Time:
 
 
 def _demand(survey: Survey, notes: Notes) -> Series:
-    if unknown := [load.id for load in survey.loads if load.demand_kw is None]:
-        notes.to_fill_in.append(f"demand.csv: {_DEMAND_KW:g} kW is a placeholder for {listing(unknown)}.")
-    columns = {
-        load.id: np.full(len(survey.time_h), _DEMAND_KW if load.demand_kw is None else load.demand_kw)
-        for load in survey.loads
-    }
+    columns = {load.id: np.full(len(survey.time_h), load.demand_kw, dtype=np.float64) for load in survey.loads}
     if not any(np.ptp(column) for column in columns.values()):
         notes.to_fill_in.append("demand.csv: demand is constant, for want of a profile. Enter your day's.")
     return Series(survey.time_h, columns)
 
 
-def _plants(survey: Survey, notes: Notes) -> tuple[Plant, ...]:
+def _series(survey: Survey) -> Series | None:
+    courses = {f"consumers.{load.id}.return_temperature_c": load.return_course_c for load in survey.loads}
+    courses["ground.temperature_c"] = survey.ground_course_c
+    columns = {key: course for key, course in courses.items() if course is not None}
+    return Series(survey.time_h, columns) if columns else None
+
+
+def _plants(survey: Survey, consumers: tuple[Consumer, ...], notes: Notes) -> tuple[Plant, ...]:
     main = survey.stations[0]
     pressure_bar = main.inlet_pressure_bar
     if pressure_bar is None:
@@ -100,60 +105,82 @@ def _plants(survey: Survey, notes: Notes) -> tuple[Plant, ...]:
         )
         pressure_bar = _STAGNATION_BAR + math.floor(column_bar)
         notes.to_fill_in.append(f"plants.csv: that {main.id} holds {pressure_bar:g} bar is a placeholder.")
-    if unknown := [station.id for station in survey.stations if station.supply_temperature_c is None]:
-        notes.to_fill_in.append(f"plants.csv: starting at {_SUPPLY_C:g} °C is a placeholder for {listing(unknown)}.")
     # As the supply nears a consumer's return temperature, that consumer's flow grows without bound.
-    fall_k = min([_SUPPLY_RANGE_K, *(load.cooling_k / 4 for load in survey.loads if load.cooling_k)])
-    notes.to_fill_in.append(
-        f"plants.csv: the supply temperature's range (from {fall_k:.1f} K below its initial value to "
-        f"{_SUPPLY_RANGE_K:g} K above) and the pump's {_PUMP_EUR_MWH:g} EUR/MWh are placeholders. "
-        "Ramp and pump power have no limit."
-    )
-    plants = []
+    coolings_k = [float(np.min(load.cooling_k)) for load in survey.loads if load.cooling_k is not None]
+    fall_k = min([_SUPPLY_RANGE_K, *(cooling_k / 4 for cooling_k in coolings_k)])
+    needed_c = max(consumer.min_supply_temperature_c for consumer in consumers)
+    plants, unknown = [], []
     for station in survey.stations:
-        first_c = _SUPPLY_C if station.supply_temperature_c is None else station.supply_temperature_c
+        given, first_c = station.columns, station.supply_temperature_c
+        if first_c is None:
+            first_c = max(SUPPLY_C, needed_c + APPROACH_K, given.get("min_supply_temperature_c", 0))
+            first_c = min(first_c, given.get("max_supply_temperature_c", math.inf))
+            unknown.append(f"{quoted(station.id)} at {first_c:g} °C")
         low_c, high_c = math.floor(10 * (first_c - fall_k)) / 10, round(first_c + _SUPPLY_RANGE_K, 1)
         held_bar = pressure_bar if station is main else None
-        plants.append(Plant(station.id, station.supply_node, low_c, high_c, _PUMP_EUR_MWH, held_bar, first_c))
+        plant = Plant(station.id, station.supply_node, max(low_c, 0), high_c, _PUMP_EUR_MWH, held_bar, first_c)
+        plants.append(replace(plant, **given))
+    if unknown:
+        notes.to_fill_in.append(f"plants.csv: initial_supply_temperature_c is a placeholder: {some(unknown)}.")
+    placeholders = {
+        "min_supply_temperature_c": f"{fall_k:.1f} K below the initial one",
+        "max_supply_temperature_c": f"{_SUPPLY_RANGE_K:g} K above the initial one",
+        "pump_cost_eur_mwh": f"{_PUMP_EUR_MWH:g}",
+        "temperature_ramp_k_h": "no limit",
+        "max_pump_kw": "no limit",
+    }
+    _note_placeholders("plants.csv", placeholders, [station.columns for station in survey.stations], notes)
     return tuple(plants)
 
 
-def _sources(stations: list[Station], notes: Notes) -> tuple[Source, ...]:
-    limit = f"up to {_HEAT_RESERVE:g} times its given power" if any(s.heat_kw for s in stations) else "without a limit"
-    notes.to_fill_in.append(f"sources.csv: each plant has a placeholder source at {_HEAT_EUR_MWH:g} EUR/MWh, {limit}.")
+def _note_placeholders(file: str, placeholders: dict[str, str], rows: list[Mapping[str, Any]], notes: Notes) -> None:
+    """Those that some row needs."""
+    used = []
+    for column, value in placeholders.items():
+        if lacking := sum(column not in row for row in rows):
+            used.append(f"{column} ({value}{f', in {lacking} of {len(rows)} rows' if lacking < len(rows) else ''})")
+    if used:
+        notes.to_fill_in.append(f"{file}: placeholders stand for {', '.join(used)}.")
+
+
+def _sources(stations: list[Station], peak_kw: float, notes: Notes) -> tuple[Source, ...]:
+    flows_kg_s = [station.flow_kg_s for station in stations if station.flow_kg_s is not None]
+    if len(flows_kg_s) == len(stations) > 1 and max(flows_kg_s) > 0:
+        # Without a schedule, plants share the flow as their sources could cover the peak demand.
+        most = max(flows_kg_s)
+        limits_kw = [math.inf if flow == most else float(f"{peak_kw * flow / most:.5g}") for flow in flows_kg_s]
+        limit = "with the max_heat_kw at which `simulate` divides the flow among the plants as the source does"
+    else:
+        limits_kw = [math.ceil(_HEAT_RESERVE * s.heat_kw) if s.heat_kw else math.inf for s in stations]
+        limit = f"up to {_HEAT_RESERVE:g} times its given power" if min(limits_kw) < math.inf else "without a limit"
+    if any(station.source_columns for station in stations):
+        placeholders = {"cost_eur_mwh": f"{_HEAT_EUR_MWH:g}", "max_heat_kw": "no limit"}
+        _note_placeholders("sources.csv", placeholders, [station.source_columns for station in stations], notes)
+    else:
+        notes.to_fill_in.append(
+            f"sources.csv: each plant has a placeholder source at {_HEAT_EUR_MWH:g} EUR/MWh, {limit}."
+        )
     return tuple(
-        Source(f"{s.id}_heat", s.id, _HEAT_EUR_MWH, math.ceil(_HEAT_RESERVE * s.heat_kw) if s.heat_kw else math.inf)
-        for s in stations
+        replace(Source(f"{station.id}_heat", station.id, _HEAT_EUR_MWH, limit_kw), **station.source_columns)
+        for station, limit_kw in zip(stations, limits_kw, strict=True)
     )
 
 
-def _consumers(survey: Survey, network: Network, notes: Notes) -> tuple[Consumer, ...]:
-    """Each keeps the return temperature that its source gives, or that follows from its flow."""
-    supply_c = min(station.supply_temperature_c or _SUPPLY_C for station in survey.stations)
-    usual_c = max(supply_c - _COOLING_K, supply_c / 2)
-    cooling_k = {load.id: load.cooling_k for load in survey.loads if load.cooling_k}
-    flow_kg_s, consumers = {}, []
-    for load in survey.loads:
-        return_c = usual_c if load.return_temperature_c is None else load.return_temperature_c
-        need = float(network.demand.columns[load.id].mean()) * 1000 / network.water.heat_capacity_j_kgk
-        flow_kg_s[load.id] = load.flow_kg_s or need / max(supply_c - return_c, _APPROACH_K)
+def _consumers(loads: list[Load], notes: Notes) -> tuple[Consumer, ...]:
+    consumers = []
+    for load in loads:
+        assert load.return_temperature_c is not None
+        approach_k = APPROACH_K if load.cooling_k is None else min(APPROACH_K, float(np.min(load.cooling_k)) / 2)
+        return_c = load.return_temperature_c
         return_node = None if load.return_node == load.supply_node else load.return_node
-        consumers.append(Consumer(load.id, load.supply_node, return_c + _APPROACH_K, return_c, return_node=return_node))
-
-    if cooling_k:
-        arriving_c = arriving_temperatures_c(replace(network, consumers=tuple(consumers)), flow_kg_s)
-        for at, consumer in enumerate(consumers):
-            if consumer.id in cooling_k and consumer.id in arriving_c:
-                return_c = arriving_c[consumer.id] - cooling_k[consumer.id]
-                needed_c = return_c + min(_APPROACH_K, cooling_k[consumer.id] / 2)
-                consumers[at] = replace(consumer, min_supply_temperature_c=needed_c, return_temperature_c=return_c)
-        notes.assumed.append("Return temperatures are those at which the consumers draw their given flows on average.")
-    if unknown := [x.id for x in survey.loads if x.return_temperature_c is None and x.id not in cooling_k]:
-        notes.to_fill_in.append(f"consumers.csv: returning {usual_c:g} °C is a placeholder for {listing(unknown)}.")
-    notes.to_fill_in.append(
-        f"consumers.csv: min_supply_temperature_c is a placeholder, up to {_APPROACH_K:g} K above the return "
-        "temperature, and min_pressure_drop_bar is 0."
-    )
+        warmest_c = return_c if load.return_course_c is None else float(load.return_course_c.max())
+        consumer = Consumer(load.id, load.supply_node, warmest_c + approach_k, return_c, return_node=return_node)
+        consumers.append(replace(consumer, **load.columns))
+    placeholders = {
+        "min_supply_temperature_c": f"up to {APPROACH_K:g} K above the return temperature",
+        "min_pressure_drop_bar": "0",
+    }
+    _note_placeholders("consumers.csv", placeholders, [load.columns for load in loads], notes)
     return tuple(consumers)
 
 
@@ -166,16 +193,18 @@ def _note_losses(network: Network, notes: Notes) -> None:
         )
 
 
-def _limits(network: Network, notes: Notes) -> Limits:
+def _limits(network: Network, pressures_bar: list[float], notes: Notes) -> Limits:
     """The default limits, widened where the source's own state lies outside them."""
     usual = Limits()
     coldest_c = min(network.ground.temperature_c, *(c.return_temperature_c for c in network.consumers))
+    if network.series is not None:
+        coldest_c = min(coldest_c, *(float(course.min()) for course in network.series.columns.values()))
     held_bar = network.main_plant.stagnation_pressure_bar or 0.0
     limits = Limits(
         min(usual.min_temperature_c, math.floor(coldest_c)),
         max(usual.max_temperature_c, *(plant.max_supply_temperature_c for plant in network.plants)),
-        min(usual.min_pressure_bar, held_bar),
-        max(usual.max_pressure_bar, held_bar + 10),
+        min(usual.min_pressure_bar, held_bar, *(max(0, math.floor(10 * bar) / 10) for bar in pressures_bar)),
+        max(usual.max_pressure_bar, held_bar + 10, *(math.ceil(bar) + 5 for bar in pressures_bar)),
     )
     notes.to_fill_in.append(
         f"instance.toml: the limits, {limits.min_temperature_c:g} to {limits.max_temperature_c:g} °C and "

@@ -6,24 +6,32 @@ from datetime import datetime
 from pathlib import Path
 from statistics import fmean
 
+import networkx as nx
 import numpy as np
 
+from dhngen.importers.fluid import Fluid, constant
+from dhngen.importers.nominal_sizes import STEEL_ROUGHNESS_MM, usual_loss_w_mk
 from dhngen.importers.sheet import Sheet
-from dhngen.importers.survey import Load, Notes, Station, Survey
+from dhngen.importers.survey import Course, Load, Notes, Origin, Station, Survey
 from dhngen.inputs.fields import Range
 from dhngen.inputs.timeline import dated_timeline
-from dhngen.network.model import Files, Floats, Node, Pipe, Time, Water
+from dhngen.network.model import Files, Floats, Node, Pipe, Time
 from dhngen.tables.errors import Findings, InputError, listing
 
 _EARTH_RADIUS_M = 6_371_000.0
-_SEQUENCES = (
-    "consumers-heat_flow",
-    "consumers-mass_flow",
-    "consumers-delta_temp_drop",
-    "producers-temp_inlet",
-    "environment-temp_env",
-)
+_KELVIN = 273.15
+_LEAST_KELVIN = 220.0
+_WATER = Fluid(constant(971.78), constant(4190.0))  # as in DHNx's simulation
 _NOT_NEGATIVE = Range(0)
+# What may be a column of its component's table, or a file in sequences/.
+_QUANTITIES = {
+    "consumers-heat_flow": _NOT_NEGATIVE,
+    "consumers-mass_flow": _NOT_NEGATIVE,
+    "consumers-delta_temp_drop": Range(0, 250, if_high="it is a difference, and the same in °C and K"),
+    "producers-temp_inlet": Range(0, 250 + _KELVIN),
+    "environment-temp_env": Range(-60, 100 + _KELVIN),
+}
+Quantities = dict[str, dict[str, Course]]  # by name and id
 
 
 def read_survey(path: Path, notes: Notes) -> Survey:
@@ -31,42 +39,112 @@ def read_survey(path: Path, notes: Notes) -> Survey:
         raise InputError(f"{path} is no DHNx folder: that has pipes.csv, producers.csv and consumers.csv")
     findings = Findings()
     sheets = {}
-    for kind in ("producers", "forks", "consumers", "pipes"):
-        if kind != "forks" or (path / "forks.csv").exists():
+    for kind in ("producers", "forks", "consumers", "pipes", "environment"):
+        if kind not in ("forks", "environment") or (path / f"{kind}.csv").exists():
             with findings.collecting():
-                sheets[kind] = Sheet(path / f"{kind}.csv", ["id", "lat", "lon", "from_node", "to_node"], findings)
+                expected = ["id", "lat", "lon", "from_node", "to_node", "temp_env"]
+                sheets[kind] = Sheet(path / f"{kind}.csv", expected, findings)
     findings.raise_errors()
-    pipe_sheet = sheets.pop("pipes")
-    nodes = _nodes(sheets, notes)
-    pipes = _pipes(pipe_sheet, {node.id for node in nodes}, notes)
-    ids = {kind: _active(sheets[kind], sheets[kind].texts("id"), kind, notes) for kind in ("consumers", "producers")}
-    ids["environment"] = ["temp_env"]
-    sequences, time_h, start = _sequences(path / "sequences", ids, findings, notes)
-    peaks_kw = sheets["consumers"].optional_numbers("P_heat_max", allowed=_NOT_NEGATIVE)
-    peak_kw = dict(zip(sheets["consumers"].texts("id"), peaks_kw, strict=True))
+    node_sheets: dict[str, Sheet] = {
+        kind: sheets[kind] for kind in ("producers", "forks", "consumers") if kind in sheets
+    }
+    nodes = _nodes(node_sheets)
+    pipes = _pipes(sheets["pipes"], {node.id for node in nodes}, notes)
+    ids = {
+        kind: _active(sheet, sheet.texts("id"), kind, notes) for kind, sheet in node_sheets.items() if kind != "forks"
+    }
+    quantities = _constants(sheets)
+    time_h, start = _add_sequences(path / "sequences", ids | {"environment": ["temp_env"]}, quantities, findings, notes)
+    findings.raise_errors()
+    loads = _loads(sheets["consumers"], ids["consumers"], quantities, notes)
+    producers = [f"producers-{name}" for name in ids["producers"]]
+    zetas = _loss_coefficients(node_sheets, pipes, producers)
     findings.raise_errors()
 
-    heat_kw, flow_kg_s, drop_k, inlet_c, ground_c = (sequences.get(name, {}) for name in _SEQUENCES)
-    loads = []
-    for name in ids["consumers"]:
-        node, flow = f"consumers-{name}", flow_kg_s.get(name)
-        demand_kw = heat_kw.get(name, peak_kw[name])
-        if name not in heat_kw and flow is not None and name in drop_k:
-            demand_kw = flow * drop_k[name] * Water().heat_capacity_j_kgk / 1000
-        loads.append(Load(node, node, node, demand_kw, flow_kg_s=None if flow is None else fmean(flow)))
-    if flow_kg_s and drop_k and not heat_kw:
-        notes.assumed.append("Demand is mass flow times temperature drop times the water's specific heat.")
-    elif not heat_kw and any(peaks_kw):
-        notes.assumed.append("Each consumer draws its P_heat_max, taken as kW.")
-    stations = []
-    for name in ids["producers"]:
-        node = f"producers-{name}"
-        stations.append(Station(node, node, node, fmean(inlet_c[name]) if name in inlet_c else None))
-    if any(np.ptp(values) for values in (*inlet_c.values(), *ground_c.values())):
-        notes.assumed.append("The inlet and ambient temperatures are their means over the snapshots.")
-    ground = fmean(ground_c["temp_env"]) if ground_c else None
-    survey = Survey(nodes, pipes, loads, stations, trenches=True, ground_temperature_c=ground)
+    inlets_c = _celsius("producers-temp_inlet", quantities, notes)
+    if any(np.ptp(course) for course in inlets_c.values()):
+        notes.assumed.append("temp_inlet changes over the snapshots. A plan chooses it, and starts from the mean.")
+    inlet_c = {name: fmean(course) for name, course in inlets_c.items()}
+    stations = [
+        Station(node, node, node, inlet_c.get(name)) for node, name in zip(producers, ids["producers"], strict=True)
+    ]
+    rest = [
+        f"{kind}.{column}" for kind, sheet in sheets.items() for column in sheet.unread if column != "component_type"
+    ]
+    rest += [file.name for file in sorted(path.glob("*.csv")) if file.stem not in sheets]
+    if rest:
+        notes.assumed.append(f"Not carried over, as DHNx's simulation does not read them: {', '.join(rest)}.")
+    notes.assumed.append("Friction follows the roughness. DHNx's own law has none, so pressure losses differ from its.")
+    survey = Survey(nodes, pipes, loads, stations, trenches=True, fluid=_WATER, loss_coefficients=zetas)
+    if (ground_c := _celsius("environment-temp_env", quantities, notes).get("temp_env")) is not None:
+        course_c = ground_c if np.ptp(ground_c) else None
+        survey = replace(survey, ground_temperature_c=fmean(ground_c), ground_course_c=course_c)
     return survey if time_h is None else replace(survey, time_h=time_h, start=start)
+
+
+def _constants(sheets: dict[str, Sheet]) -> Quantities:
+    quantities: Quantities = {name: {} for name in _QUANTITIES}
+    for name, allowed in _QUANTITIES.items():
+        kind, _, column = name.partition("-")
+        if kind in sheets and sheets[kind].has(column):
+            values = sheets[kind].optional_numbers(column, allowed=allowed)
+            ids = [column] if kind == "environment" else sheets[kind].texts("id")
+            quantities[name] = {each: value for each, value in zip(ids, values, strict=False) if value is not None}
+    return quantities
+
+
+def _celsius(name: str, quantities: Quantities, notes: Notes) -> dict[str, Floats]:
+    """DHNx takes either scale, as it uses only differences."""
+    courses = {each: np.atleast_1d(course) for each, course in quantities[name].items()}
+    if not any(course.max() > _LEAST_KELVIN for course in courses.values()):
+        return courses
+    notes.assumed.append(f"{name} was read as kelvin.")
+    return {each: np.round(course - _KELVIN, 9) for each, course in courses.items()}
+
+
+def _loads(sheet: Sheet, ids: list[str], quantities: Quantities, notes: Notes) -> list[Load]:
+    peak_kw = dict(zip(sheet.texts("id"), sheet.optional_numbers("P_heat_max", allowed=_NOT_NEGATIVE), strict=True))
+    loads, at_peak, overruled = [], [], []
+    for name in ids:
+        node = f"consumers-{name}"
+        figures = {key.partition("-")[2]: quantities[key].get(name) for key in list(_QUANTITIES)[:3]}
+        heat_kw, flow_kg_s, drop_k = figures.values()
+        if heat_kw is not None and flow_kg_s is not None and drop_k is not None:
+            overruled.append(node)
+            drop_k = None
+        if heat_kw is None and (flow_kg_s is None or drop_k is None) and peak_kw[name] is not None:
+            at_peak.append(node)
+            heat_kw = figures["P_heat_max"] = peak_kw[name]
+        given = " and ".join(
+            f"{'a mean ' if np.ptp(course) else ''}{column} = {np.mean(course):.6g}"
+            for column, course in figures.items()
+            if course is not None
+        )
+        loads.append(Load(node, node, node, heat_kw, None, flow_kg_s, drop_k, origin=Origin(node, given=given)))
+    if any(load.demand_kw is None and load.flow_kg_s is not None and load.cooling_k is not None for load in loads):
+        notes.assumed.append("Demand is mass_flow times delta_temp_drop times the water's specific heat.")
+    if at_peak:
+        notes.assumed.append(f"These draw their P_heat_max, taken as kW: {listing(at_peak)}.")
+    if overruled:
+        notes.assumed.append(f"heat_flow and mass_flow leave no say to the delta_temp_drop of {listing(overruled)}.")
+    return loads
+
+
+def _loss_coefficients(sheets: dict[str, Sheet], pipes: list[Pipe], producers: list[str]) -> dict[str, float]:
+    """DHNx counts a node's ζ in the pipes that water enters from it. The two pipes of a trench share their sum."""
+    inlet, back = (
+        {
+            f"{kind}-{name}": zeta or 0.0
+            for kind, sheet in sheets.items()
+            for name, zeta in zip(sheet.texts("id"), sheet.optional_numbers(column, allowed=_NOT_NEGATIVE), strict=True)
+        }
+        for column in ("zeta_inlet", "zeta_return")
+    )
+    graph = nx.Graph([(pipe.from_node, pipe.to_node, {"weight": pipe.length_m}) for pipe in pipes])
+    graph.add_nodes_from(producers)
+    distance_m = nx.multi_source_dijkstra_path_length(graph, producers) if producers else {}
+    ends = {pipe.id: sorted((pipe.from_node, pipe.to_node), key=lambda n: distance_m.get(n, 0)) for pipe in pipes}
+    return {name: (inlet.get(near, 0) + back.get(far, 0)) / 2 for name, (near, far) in ends.items()}
 
 
 def _active(sheet: Sheet, items: list, kind: str, notes: Notes) -> list:
@@ -77,13 +155,11 @@ def _active(sheet: Sheet, items: list, kind: str, notes: Notes) -> list:
     return [item for item, used in zip(items, active, strict=True) if used]
 
 
-def _nodes(sheets: dict[str, Sheet], notes: Notes) -> list[Node]:
+def _nodes(sheets: dict[str, Sheet]) -> list[Node]:
     nodes = []
     for kind, sheet in sheets.items():
-        columns = map(sheet.optional_numbers, ("lon", "lat", "m_over_NHN"))
+        columns = [sheet.optional_numbers(*names) for names in (["lon"], ["lat"], ["m_over_NHN", "height"])]
         nodes += [Node(f"{kind}-{n}", x, y, z or 0.0) for n, x, y, z in zip(sheet.texts("id"), *columns, strict=True)]
-        if any(any(sheet.optional_numbers(name)) for name in ("zeta_inlet", "zeta_return")):
-            notes.assumed.append(f"The local pressure losses (zeta) of {kind} were left out.")
     points = np.array([(node.x_m, node.y_m) for node in nodes if node.x_m is not None and node.y_m is not None])
     # A network spans a fraction of a degree. Wider figures are a drawing's metres.
     if not len(points) or np.ptp(points, axis=0).max() > 1 or np.abs(points).max() > 180:
@@ -102,33 +178,45 @@ def _pipes(sheet: Sheet, nodes: set[str], notes: Notes) -> list[Pipe]:
     if not sheet.has("diameter", "diameter[mm]"):
         cause = "has no column diameter: these are routes to choose from, and dhngen operates pipes that are built"
         raise sheet.table.place().refusal(cause)
-    loss = ("heat_transfer_coefficient", "heat_transfer_coefficient[W/mK]")
+    transfer = ("heat_transfer_coefficient", "heat_transfer_coefficient[W/mK]", "heat_transfer_coeff")
     rows = zip(
         sheet.texts("id"),
         sheet.references("from_node", nodes),
         sheet.references("to_node", nodes),
-        sheet.numbers("length", "length[m]", "lenght_m", allowed=_NOT_NEGATIVE),  # sic, in one of DHNx's examples
-        sheet.numbers("diameter", "diameter[mm]", allowed=Range(3, if_low="DHNx gives diameters in mm")),
-        sheet.numbers("roughness", "roughness[mm]", allowed=_NOT_NEGATIVE),
-        sheet.numbers(*loss, allowed=_NOT_NEGATIVE),
+        sheet.numbers("length", "length[m]", "lenght_m", allowed=Range(0, 1e5)),  # sic, in one of DHNx's examples
+        sheet.numbers("diameter", "diameter[mm]", allowed=Range(3, 3000, if_low="DHNx gives diameters in mm")),
+        sheet.optional_numbers("roughness", "roughness[mm]", allowed=Range(0, 100)),
+        sheet.optional_numbers(*transfer, allowed=Range(0, 1e4)),
         strict=True,
     )
-    notes.assumed.append("heat_transfer_coefficient is the loss of one pipe in W/(m K), and both sides are alike.")
-    pipes = [
-        Pipe(name, one, other, length_m, bore_mm / 1000, roughness_mm, loss_w_mk / (math.pi * bore_mm / 1000))
-        for name, one, other, length_m, bore_mm, roughness_mm, loss_w_mk in rows
-    ]
+    pipes, no_roughness, no_transfer = [], [], []
+    for name, one, other, length_m, bore_mm, roughness_mm, transfer_w_m2k in rows:
+        bore_m = bore_mm / 1000
+        if roughness_mm is None:
+            roughness_mm = STEEL_ROUGHNESS_MM
+            no_roughness.append(name)
+        if transfer_w_m2k is None:
+            transfer_w_m2k = usual_loss_w_mk(bore_m) / (math.pi * bore_m)
+            no_transfer.append(name)
+        pipes.append(Pipe(name, one, other, length_m, bore_m, roughness_mm, transfer_w_m2k))
+    if len(no_transfer) < len(pipes):
+        notes.assumed.append(
+            "heat_transfer_coefficient is in W/(m² K) of the inner wall, as DHNx computes with it, although DHNx's "
+            "table of attributes says W/(m K). If yours is per metre, rename heat_transfer_w_m2k to heat_loss_w_mk."
+        )
+    for column, lacking in (("roughness", no_roughness), (transfer[0], no_transfer)):
+        if lacking:
+            notes.to_fill_in.append(f"pipes.csv: for want of a {column}, {listing(lacking)} are pre-insulated steel.")
     return _active(sheet, pipes, "pipes", notes)
 
 
-def _sequences(
-    folder: Path, ids: dict[str, list[str]], findings: Findings, notes: Notes
-) -> tuple[dict[str, dict[str, Floats]], Floats | None, datetime | None]:
-    """Values by sequence and id, their times, and the first one's date. One snapshot gives no times."""
-    sequences: dict[str, dict[str, Floats]] = {}
+def _add_sequences(
+    folder: Path, ids: dict[str, list[str]], quantities: Quantities, findings: Findings, notes: Notes
+) -> tuple[Floats | None, datetime | None]:
+    """Gives the snapshots' times, and the first one's date. One snapshot gives no times."""
     first = None
     for path in sorted(folder.glob("*.csv")):
-        if path.stem not in _SEQUENCES:
+        if path.stem not in _QUANTITIES:
             notes.assumed.append(f"The sequence {path.name} was left out.")
             continue
         names = ids[path.stem.partition("-")[0]]
@@ -138,15 +226,23 @@ def _sequences(
             raise sheet.table.place().refusal("has no snapshots")
         if [row.cells[0] for row in sheet.table.rows] != [row.cells[0] for row in first.rows]:
             findings.error(sheet.table.place(), f"its snapshots are not those of {first.file}")
-        allowed = _NOT_NEGATIVE if path.stem.startswith("consumers") else None
-        sequences[path.stem] = {name: np.array(sheet.numbers(name, allowed=allowed)) for name in names}
+        if path.stem.startswith("environment") and not sheet.has("temp_env"):
+            titles = {"temp_env": sheet.table.header.cells[-1]}  # DHNx takes it whatever its name
+        else:
+            # One that is absent here may have a constant in its table.
+            titles = {name: name for name in names if sheet.has(name) or name not in quantities[path.stem]}
+        for name, title in titles.items():
+            values = np.array(sheet.numbers(title, allowed=_QUANTITIES[path.stem]))
+            quantities[path.stem][name] = values if len(values) > 1 else float(values[0])
+        if others := [title for title in sheet.unread if title != sheet.table.header.cells[0]]:
+            notes.assumed.append(f"In {path.name}, {listing(others)} belong to nothing active, and were left out.")
     if first is None or len(first.rows) == 1:
-        return sequences, None, None
+        return None, None
     if first.rows[0].cells[0].isdigit():
         notes.assumed.append("The snapshots are one hour apart.")
-        return sequences, np.arange(len(first.rows), dtype=np.float64), None
+        return np.arange(len(first.rows), dtype=np.float64), None
     timeline = dated_timeline(first, [0], Time(), Files(), findings)
     if timeline is None or timeline.rows != first.rows or (np.diff(timeline.time_h) <= 0).any():
         findings.error(first.place(column=0), "the snapshots are neither numbered nor rising timestamps")
-        return sequences, None, None
-    return sequences, timeline.time_h, timeline.start
+        return None, None
+    return timeline.time_h, timeline.start

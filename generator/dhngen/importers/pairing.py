@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import networkx as nx
 
-from dhngen.importers.survey import Load, Notes, Station, Survey
+from dhngen.importers.survey import Link, Notes, Survey, some
 from dhngen.inputs.checks import reachable
 from dhngen.network.model import Pipe
 from dhngen.tables.errors import InputError, listing, quoted
@@ -27,6 +27,7 @@ def _renamed(survey: Survey, names: Mapping[str, str]) -> Survey:
         stations=[
             replace(x, supply_node=names[x.supply_node], return_node=names[x.return_node]) for x in survey.stations
         ],
+        held=survey.held and (names.get(survey.held[0], survey.held[0]), survey.held[1]),
     )
 
 
@@ -35,7 +36,7 @@ def joined(survey: Survey, notes: Notes) -> Survey:
     stubs = [(pipe.from_node, pipe.to_node) for pipe in survey.pipes if pipe.length_m == 0]
     if stubs or survey.joins:
         notes.assumed.append(
-            f"The ends of {len(stubs)} pipes of zero length and {len(survey.joins)} valves were joined."
+            f"Joined: the ends of pipes of zero length ({len(stubs)}), of valves and controls ({len(survey.joins)})."
         )
     order = {node.id: number for number, node in enumerate(survey.nodes)}
     names = {name: name for name in order}
@@ -58,18 +59,16 @@ def connected(survey: Survey, notes: Notes) -> tuple[Survey, set[str]]:
             f"pipes or open valves join supply and return without a consumer between them, along {listing(way, 40)}; "
             "remove that link, and after the import give a consumer nearby a bypass_kg_s"
         )
-    faults, apart = [], []
-    items: list[Station | Load] = [*survey.stations, *survey.loads]
-    for item in items:
-        ends = item.supply_node, item.return_node
-        if not (ends[0] in supply and ends[1] in back):
-            if item in survey.stations or set(ends) <= supply | back:
-                faults.append(
-                    f"{quoted(item.id)} does not lie between the supply and the return side of {quoted(main.id)}"
-                )
-            apart.append(item.id)
-    if faults:
-        raise InputError("\n".join(f"{fault}; the model has one circuit, with nothing in series" for fault in faults))
+    # What has no control of its own passes water whichever way it was drawn.
+    loads = [
+        replace(load, supply_node=load.return_node, return_node=load.supply_node)
+        if load.resistance_per_m4 is not None and load.supply_node in back and load.return_node in supply
+        else load
+        for load in survey.loads
+    ]
+    survey = replace(survey, loads=loads)
+    _refuse_misplaced(survey, supply, back)
+    apart = [load.id for load in loads if not (load.supply_node in supply and load.return_node in back)]
     reached = supply | back
     if lost := [node.id for node in survey.nodes if node.id not in reached]:
         notes.assumed.append(f"Nodes cut off from {quoted(main.id)} were left out, with their pipes: {listing(lost)}.")
@@ -82,6 +81,32 @@ def connected(survey: Survey, notes: Notes) -> tuple[Survey, set[str]]:
         loads=[load for load in survey.loads if load.supply_node in supply and load.return_node in back],
     )
     return kept, supply
+
+
+def _refuse_misplaced(survey: Survey, supply: set[str], back: set[str]) -> None:
+    main = survey.stations[0]
+    links: list[Link] = [*survey.stations, *survey.loads]
+    right = [link for link in links if link.supply_node in supply and link.return_node in back]
+    turned = [link for link in links if link.supply_node in back and link.return_node in supply and not survey.trenches]
+    controlled = {load for load in survey.loads if load.resistance_per_m4 is None}
+    if controlled.intersection(turned) and not controlled.intersection(right):
+        raise InputError(
+            f"{main.label}: its {main.origin.ends} seem swapped: it feeds the side to which "
+            f"{some([load.label for load in turned if load in controlled])} would give the water back"
+        )
+    faults = [
+        f"{link.label}: its {link.origin.ends} seem swapped: its water would run against that of {main.label}"
+        for link in turned
+    ]
+    placed = {*right, *turned}
+    faults += [
+        f"{link.label} does not lie between the supply and the return side of {main.label}; "
+        "the model has one circuit, with nothing in series"
+        for link in links
+        if link not in placed and (link in survey.stations or {link.supply_node, link.return_node} <= supply | back)
+    ]
+    if faults:
+        raise InputError("\n".join(faults))
 
 
 def paired(survey: Survey, supply: set[str], notes: Notes) -> Survey:

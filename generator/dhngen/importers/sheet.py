@@ -22,12 +22,20 @@ class Sheet:
         self.table = read_table(path, expected, findings)
         self._findings = findings
         self._columns = {plain(title): at for at, title in enumerate(self.table.header.cells)}
+        self._asked: set[str] = set()
         self._notation = Notation(self.table, range(len(self.table.header.cells)))
 
     def has(self, *names: str) -> bool:
         return any(plain(name) in self._columns for name in names)
 
+    @property
+    def unread(self) -> list[str]:
+        """The columns that hold something, and were not asked for."""
+        titles = enumerate(self.table.header.cells)
+        return [title for at, title in titles if title and plain(title) not in self._asked and self.table.is_filled(at)]
+
     def _column(self, names: Sequence[str]) -> int | None:
+        self._asked.update(map(plain, names))
         for name in names:
             if name in self.table.header.cells:
                 return self.table.header.cells.index(name)
