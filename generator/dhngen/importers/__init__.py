@@ -1,6 +1,5 @@
 """Turns other tools' files into an instance folder."""
 
-import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from dhngen.importers.survey import ImportReport, Notes, Survey
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.writer import require_vacant, write_instance
 from dhngen.network.model import Network
+from dhngen.scratch import temporary_folder
 from dhngen.tables.errors import InputError, quoted, suggestion
 
 __all__ = ["FORMATS", "REPORT_FILE", "ImportReport", "import_network"]
@@ -66,7 +66,7 @@ def import_network(
 
 
 def _checked(network: Network) -> Network:
-    with tempfile.TemporaryDirectory() as trial:
+    with temporary_folder() as trial:
         write_instance(network, trial)
         try:
             return read_instance(trial)
