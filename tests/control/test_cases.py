@@ -14,7 +14,7 @@ COSTS_EUR = dict.fromkeys((*ALIKE, "dead-end", "idle-ring"), 27.117) | {
     "twin-pipes": 29.348,
     "reversing-link": 27.424,
     "consumers-everywhere": 65.181,
-    "two-plants": 190.52,
+    "two-plants": 193.93,
 }
 REFUSALS = {
     "too-little-heat": (3, [r"Plant main lacks up to [\d.]+ kW", "gas", r"hours \d+ to \d+"]),

@@ -52,7 +52,7 @@ def load(network, variant, *, relax=(), presolve=True, turned=False):
     circuit = build_circuit(network, fix_directions=presolve and not turned)
     if turned:
         circuit = replace(circuit, lines=tuple(line.turned() for line in circuit.lines))
-    model = LoadedModel(EmbeddedEngine(), circuit, model_data(circuit, relax), VARIANTS[variant], False)
+    model = LoadedModel(EmbeddedEngine(), circuit, model_data(circuit, VARIANTS[variant], relax), False)
     if turned and model.variant.from_paper:
         complete_helpers(model)
     for constraint in filter(model.engine.declares, DROPPED):
@@ -154,14 +154,30 @@ def crowded_network():
     first, second = network.consumers
     link = replace(network.pipes[1], id="t1", from_node=first.node, to_node=second.node, length_m=90.0)
     hours, demand_kw = np.arange(4.0), np.array([[80.0, 0, 90, 300], [120, 100, 60, 400]])
+    plant = network.plants[0].id
+    changing = {
+        f"sources.{network.sources[1].id}.max_heat_kw": [450, 450, 0, 300],
+        f"plants.{plant}.pump_cost_eur_mwh": [165, 100, -3, 40],
+        f"plants.{plant}.min_supply_temperature_c": [70, 72, 71, 70],
+        f"plants.{plant}.max_supply_temperature_c": [110, 105, 100, 110],
+        f"consumers.{first.id}.min_supply_temperature_c": [70, 65, 72, 70],
+        f"consumers.{second.id}.return_temperature_c": [50, 45, 52, 40],
+        "ground.temperature_c": [5, 4, 8, 6],
+    }
     return replace(
         network,
         nodes=tuple(replace(node, height_m=3.0 * number - 4) for number, node in enumerate(network.nodes)),
         pipes=tuple(replace(pipe, wall_heat_capacity_j_mk=2500.0) for pipe in (*network.pipes, link)),
-        consumers=(replace(first, bypass_kg_s=0.05), replace(second, min_pressure_drop_bar=0.4)),
+        consumers=(replace(first, bypass_kg_s=0.05), replace(second, min_pressure_drop_bar=0.4, max_flow_kg_s=2.0)),
         plants=(replace(network.plants[0], initial_supply_temperature_c=None, max_pump_kw=np.inf),),
         sources=(network.sources[0], replace(network.sources[1], max_heat_kw=450.0)),
         demand=Series(hours, {first.id: demand_kw[0], second.id: demand_kw[1]}),
         prices=Series(hours, {"gas": np.array([40, -12.5, 0, 1e-3])}),
+        series=Series(hours, {key: np.array(values, dtype=float) for key, values in changing.items()}),
         limits=replace(network.limits, min_temperature_c=20.0, return_band_k=0.5, stagnation_band_bar=0.25),
     )
+
+
+def fullest(variant):
+    """With every optional part."""
+    return model_data(build_circuit(crowded_network()), VARIANTS[variant], ()).variant

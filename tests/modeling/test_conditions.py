@@ -47,6 +47,23 @@ def test_the_cheapest_stationary_state_just_serves_the_consumer(variant):
     assert at(model, "heat", "P") * 1e6 == pytest.approx(flow * HEAT_CAPACITY * heating_k)
 
 
+@shared("consumer_valve")
+def test_a_narrow_valve_forces_hotter_water(variant):
+    model = stationary(variant, village(consumer=tap("A", max_flow_kg_s=0.6)))
+    assert at(model, "heating_flow", "A") == pytest.approx(0.6, rel=1e-4)
+    assert at(model, "temperature", "A/supply") == pytest.approx(50 + 100e3 / (HEAT_CAPACITY * 0.6), abs=1e-2)
+
+
+@shared()
+def test_what_an_open_valve_cannot_pass_is_a_priced_miss(variant):
+    lukewarm = plant("P", initial_supply_temperature_c=80.0)
+    model = stationary(variant, village(consumer=tap("A", max_flow_kg_s=0.5), station=lukewarm), ["arrival"])
+    passed_mw = 0.5 * HEAT_CAPACITY * (at(model, "temperature", "A/supply") - 50) / 1e6
+    assert at(model, "heating_flow", "A") == pytest.approx(0.5, rel=1e-4)
+    assert at(model, "delivery_deficit", "A") == pytest.approx(0.1 - passed_mw, rel=1e-4)
+    assert model.engine.get("penalty") == pytest.approx(2000 * (0.1 - passed_mw), rel=1e-3)
+
+
 @shared()
 def test_a_bypass_passes_uncooled_and_the_temperature_limit_rests_without_demand(variant):
     lukewarm = plant("P", initial_supply_temperature_c=65.0)
@@ -96,13 +113,14 @@ def test_a_margin_holds_back_part_of_the_capacity(variant):
 
 
 @shared()
-def test_prices_choose_the_source_and_cost_is_their_trapezoidal_sum(variant):
+def test_prices_choose_the_source_and_cost_is_their_integral(variant):
     prices = Series(np.array([0, 0.75, 1.5]), {"cheap": np.array([5.0, 80.0, -10.0])})
     model = load(village((100, 120, 90, 100), sources=(replace(CHEAP, max_heat_kw=60.0), DEAR), prices=prices), variant)
     hold(model, "supply_temperature", "P", at=90)
     cheap, dear = (value(solve(model), "heat", source) for source in ("cheap", "dear"))
-    assert cheap == pytest.approx([0.06, 0.06, 0, 0.06], abs=1e-6)
-    rate = cheap * [5, 5, 80, -10] + dear * 50 + value(model, "pump_power", "P") * 100
+    assert cheap == pytest.approx([0.06, 0.06, 0, 0], abs=1e-6)
+    # Under each point's hat: an eighth of the second lies beyond 0.75 h, and an eighth of the third before it.
+    rate = cheap * [5, 5 + 75 / 8, 80 - 75 / 8, 80] + dear * 50 + value(model, "pump_power", "P") * 100
     assert model.engine.evaluate().objective == pytest.approx(np.trapezoid(rate, dx=0.5))
 
 

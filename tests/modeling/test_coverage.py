@@ -19,7 +19,7 @@ CLAIMS = [
 
 
 def constraints_of(variant):
-    return dict(re.findall(r"^subject to (\w+)(.*?);", model_text(VARIANTS[variant]), re.MULTILINE | re.DOTALL))
+    return dict(re.findall(r"^subject to (\w+)(.*?);", model_text(models.fullest(variant)), re.MULTILINE | re.DOTALL))
 
 
 @each_variant

@@ -11,20 +11,20 @@ from dhngen.modeling.gams_labels import RESERVED, assign_labels
 from dhngen.modeling.render import model_text
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.circuit import build_circuit
-from tests.modeling.models import case, crowded_network, each_variant
+from tests.modeling.models import case, crowded_network, each_variant, fullest
 
 each_form = pytest.mark.parametrize(
     ("variant", "complements"), [*((name, False) for name in VARIANTS), ("mpcc-central", True), ("mpcc-euler", True)]
 )
 
 _DECLARATION = re.compile(r"(?:Positive )?(Set|Scalar|Parameter|Variable|Equation|Model) (\w+)(?:\((.*?)\))?")
-_BUILT_IN = {"sqr", "sqrt", "log10", "signpower", "min", "max", "nlp", "mpec", "ipopt"}
+_BUILT_IN = {"sqr", "sqrt", "log10", "signpower", "power", "min", "max", "nlp", "mpec", "ipopt"}
 _ALIASES = {"u": "t", "m": "n"}
 
 
 def gams_text(variant, complements=False, network=None):
-    data = model_data(build_circuit(network or crowded_network()), VARIANTS[variant].conditions)
-    return gams_files(VARIANTS[variant], data, complements=complements)["model.gms"]
+    data = model_data(build_circuit(network or crowded_network()), VARIANTS[variant], VARIANTS[variant].conditions)
+    return gams_files(data, complements=complements)["model.gms"]
 
 
 def statements_of(text):
@@ -94,7 +94,7 @@ def test_only_comments_and_two_options_start_in_the_first_column_with_their_mark
 
 @each_variant
 def test_variables_and_constraints_have_their_ampl_names(variant):
-    ampl, declared = model_text(VARIANTS[variant]), declared_in(gams_text(variant))
+    ampl, declared = model_text(fullest(variant)), declared_in(gams_text(variant))
     variables = set(re.findall(r"^(?:var|minimize) (\w+)", ampl, re.MULTILINE))
     if VARIANTS[variant].from_paper:
         variables.remove("flow_size")
@@ -106,8 +106,8 @@ def test_variables_and_constraints_have_their_ampl_names(variant):
 
 def test_all_data_reaches_gams():
     variant = VARIANTS["smooth-upwind"]
-    data = model_data(build_circuit(crowded_network()), ())
-    entries = data_entries(variant, data, assign_labels(member for table in data.tables for member in table.members))
+    data = model_data(build_circuit(crowded_network()), variant, ())
+    entries = data_entries(data, assign_labels(member for table in data.tables for member in table.members))
     # A mask matters only if it leaves something out. The number of steps is in the set t.
     needed = {name for name in entries if not name.startswith("has_")} - {"steps"}
     needed |= {"has_max_pump_power", "has_max_heat", "has_heat_ramp", "has_temperature_ramp"}

@@ -80,7 +80,7 @@ def assert_both_read_the_same(network, variant, folder):
 def test_awkward_names_and_every_option(variant, tmp_path):
     lines = assert_both_read_the_same(crowded_network(), variant, tmp_path)
     assert ["head", "A/supply", "Müller's Hof; end/supply"] in lines
-    assert ["price", "gas", "1", "-12.5"] in lines
+    assert ["price", "gas", "2", "-6.25"] in lines
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ TAME = [f"thing{number}" for number in range(ID_COUNT)]
 
 
 def data_of(names, title="tame"):
-    return model_data(build_circuit(renamed(names, title)), DEFAULT_VARIANT.conditions)
+    return model_data(build_circuit(renamed(names, title)), DEFAULT_VARIANT, DEFAULT_VARIANT.conditions)
 
 
 def read(data):
@@ -87,8 +87,8 @@ def skeleton(gams_text):
 @given(any_ids, any_title)
 def test_only_plain_words_reach_gams_and_the_map_leads_back(names, title):
     data = data_of(names, title)
-    files = gams_files(DEFAULT_VARIANT, data)
-    assert skeleton(files["model.gms"]) == skeleton(gams_files(DEFAULT_VARIANT, data_of(TAME))["model.gms"])
+    files = gams_files(data)
+    assert skeleton(files["model.gms"]) == skeleton(gams_files(data_of(TAME))["model.gms"])
     rows = list(csv.DictReader(io.StringIO(files["labels.csv"])))
     members = [unguard(row["id"]) + (f"/{row['side']}" if row["side"] else "") for row in rows]
     assert members == [member for table in data.tables for member in table.members]

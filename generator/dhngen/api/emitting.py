@@ -33,15 +33,15 @@ def emit(
     relax = relaxed_conditions(relax)
     chosen = choose_variant(variant, relax, complements)
     circuit = build_circuit(network_of(instance), fix_directions=presolve)
-    data = model_data(circuit, chosen.conditions if relax is None else relax)
+    data = model_data(circuit, chosen, chosen.conditions if relax is None else relax)
     if format == "ampl":
-        files = ampl_files(chosen, data, complements=complements)
+        files = ampl_files(data, complements=complements)
     elif format == "gams":
         from dhngen.modeling.gams import gams_files
 
-        files = gams_files(chosen, data, complements=complements)
+        files = gams_files(data, complements=complements)
     else:
-        files = _nl_files(chosen, data, complements)
+        files = _nl_files(data, complements)
     return _write(Path(out), files)
 
 
@@ -59,12 +59,12 @@ def choose_variant(name: str, relax: Sequence[str] | None, complements: bool) ->
     return variant
 
 
-def _nl_files(variant: Variant, data: ModelData, complements: bool) -> dict[str, str]:
+def _nl_files(data: ModelData, complements: bool) -> dict[str, str]:
     from dhngen.ampl.interpreter import Interpreter
     from dhngen.ampl.nl import write_nl
 
     interpreter = Interpreter()
-    interpreter.execute(model_text(variant, complements=complements), "model.mod")
+    interpreter.execute(model_text(data.variant, complements=complements), "model.mod")
     interpreter.execute("data;\n" + data_text(data), "data.dat")
     with temporary_folder() as folder:
         write_nl(interpreter.problem(), folder / "model.nl")

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from dhngen.api.instances import Instance, network_of
-from dhngen.api.summary import operation_summary
+from dhngen.api.summary import simulation_summary
 from dhngen.inputs.schedule import read_schedule
 from dhngen.network.schedule import constant_schedule
 from dhngen.results.result import Result, by_thing, load_result, require_replaceable
 from dhngen.results.tables import plan_tables
+from dhngen.simulation.findings import findings
 from dhngen.simulation.following import replay_plan
 from dhngen.simulation.replay import Progress, Replay, replay
 from dhngen.simulation.sampling import operation_of
@@ -31,7 +32,7 @@ class Verdict:
 
 
 def verdict_of(replayed: Replay) -> Verdict:
-    return Verdict(replayed.holds, replayed.worst_shortfall_k, tuple(replayed.describe()), replayed.summary())
+    return Verdict(replayed.holds, replayed.worst_shortfall_k, tuple(findings(replayed)), replayed.summary())
 
 
 def verify(result: Result | str | Path, *, progress: Progress | None = None) -> Verdict:
@@ -68,8 +69,8 @@ def simulate(
     else:
         controls = read_schedule(Path(schedule), network)
     replayed = replay(network, controls, progress=progress)
-    operation = operation_of(replayed.trace)
-    summary = operation_summary(operation, "simulated") | {"replay": verdict_of(replayed).summary()}
+    operation = operation_of(replayed.trace, replayed.dispatch)
+    summary = simulation_summary(operation, verdict_of(replayed).summary())
     result = Result(network, summary, plan_tables(operation))
     if out is not None:
         result.write(out)

@@ -78,7 +78,7 @@ def solve(
         planned, replay_seconds = time.monotonic(), 0.0
         if safe and plan.status != "infeasible":
             plan, replay, safety, replay_seconds = make_safe(planner, plan)
-        elif verify and plan.status != "infeasible":
+        elif verify:
             replay = replay_operation(plan.operation, settings.progress)
             replay_seconds = time.monotonic() - planned
         summary = _summary(planner, plan)

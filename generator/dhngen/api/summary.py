@@ -28,6 +28,19 @@ def operation_summary(operation: Operation, status: str) -> dict[str, Any]:
     }
 
 
+def simulation_summary(operation: Operation, replay: dict[str, Any]) -> dict[str, Any]:
+    """Cost and energies are integrals over the simulator's own steps, of which the tables show only a few."""
+    energy_kwh = {
+        "sources": replay["sources_kwh"],
+        "consumers": replay["delivered_kwh"],
+        "losses": replay["lost_kwh"],
+        "stored_change": replay["stored_change_kwh"],
+        "pumps": replay["pump_kwh"],
+    }
+    exact = {"cost_eur": replay["cost_eur"], "energy_kwh": energy_kwh, "replay": replay}
+    return operation_summary(operation, "simulated") | exact
+
+
 def result_of(operation: Operation, status: str) -> Result:
     """With the shared part of the summary alone."""
     return Result(operation.circuit.network, operation_summary(operation, status), plan_tables(operation))

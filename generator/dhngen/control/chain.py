@@ -29,8 +29,8 @@ class Planner:
         self.notes: list[str] = []
         self.engine = open_engine(settings.engine)
         try:
-            data = model_data(circuit, settings.relaxed)
-            self.model = LoadedModel(self.engine, circuit, data, settings.variant, settings.complements)
+            data = model_data(circuit, settings.variant, settings.relaxed)
+            self.model = LoadedModel(self.engine, circuit, data, settings.complements)
         except BaseException:
             self.close()
             raise

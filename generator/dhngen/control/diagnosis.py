@@ -10,6 +10,8 @@ from dhngen.engines.interface import FEASIBILITY_TOLERANCE
 from dhngen.modeling.variants import LIMIT_SLACKS
 from dhngen.network.model import Floats, Plant
 from dhngen.network.operation import Operation
+from dhngen.network.points import at_points
+from dhngen.simulation.standing import curing_bypasses
 
 # A row may be off by the tolerance, and hold a slack of as much again.
 _TOLERANCE = 2 * FEASIBILITY_TOLERANCE
@@ -31,8 +33,9 @@ class Violation:
     advice: str
 
 
-def diagnose(operation: Operation) -> list[Violation]:
-    checks = (_plant_limits, _arrival_temperatures, _pressures, _temperatures, _final_heat)
+def diagnose(operation: Operation, valves: bool) -> list[Violation]:
+    """Without `valves` a model delivers all heat, or else owns up to an error in its equations."""
+    checks = (_plant_limits, _arrival_temperatures, *[_missing_heat] * valves, _pressures, _temperatures, _final_heat)
     return [violation for check in checks for violation in check(operation)]
 
 
@@ -96,15 +99,16 @@ def _heat_limits(operation: Operation, plant: Plant, needed_kw: Floats, given_kw
     network = operation.circuit.network
     times_h, sources = network.time.points_h, network.sources_of(plant)
     names = ", ".join(source.id for source in sources)
-    capacity_kw = sum(source.max_heat_kw for source in sources)
+    capacity_kw = at_points(network, "sources", "max_heat_kw", sources).sum(axis=0)
     exhausted = given_kw >= capacity_kw - 10 * _TOLERANCE_KW
     missing_kw = needed_kw - given_kw
+    then_kw = capacity_kw[np.where(exhausted, missing_kw, 0).argmax()]
     yield from _found(
         times_h,
         np.where(exhausted, missing_kw, 0),
         _TOLERANCE_KW,
         ("max_heat_kw", "plant", plant.id, "kW"),
-        f"Plant {plant.id} lacks up to {{amount}} of heat, with {names} at the max_heat_kw of {capacity_kw:g} in all",
+        f"Plant {plant.id} lacks up to {{amount}} of heat, with {names} at the max_heat_kw of {then_kw:g} in all",
         "Raise max_heat_kw in sources.csv or add a source. For a short peak, a higher supply temperature stores more.",
     )
     yield from _found(
@@ -126,23 +130,38 @@ def _heat_limits(operation: Operation, plant: Plant, needed_kw: Floats, given_kw
 
 
 def _arrival_temperatures(operation: Operation) -> Iterator[Violation]:
-    circuit = operation.circuit
-    times_h = circuit.network.time.points_h
-    demand_kw = circuit.network.demand_kw(times_h, circuit.consumers)
-    for consumer, arriving_c, drawn_kw in zip(
-        circuit.consumers, operation.arrival_temperature_c, demand_kw, strict=True
-    ):
-        missing_k = np.where(drawn_kw > 0, consumer.min_supply_temperature_c - arriving_c, 0)
-        first = " Hour 0 depends on initial_supply_temperature_c alone." if missing_k[0] > _TOLERANCE else ""
+    circuit, network = operation.circuit, operation.circuit.network
+    needed_c = at_points(network, "consumers", "min_supply_temperature_c", circuit.consumers)
+    missing_k = np.where(operation.demand_kw > 0, needed_c - operation.arrival_temperature_c, 0)
+    cold = np.flatnonzero(missing_k.max(axis=1) > _TOLERANCE)
+    cures = curing_bypasses(network, {circuit.consumers[row].id for row in cold})
+    for row in cold:
+        consumer = circuit.consumers[row]
+        size = f" of {cures[consumer.id]:g}" if consumer.id in cures else ""
+        first = " Hour 0 depends on initial_supply_temperature_c alone." if missing_k[row, 0] > _TOLERANCE else ""
         yield from _found(
-            times_h,
-            missing_k,
+            network.time.points_h,
+            missing_k[row],
             _TOLERANCE,
             ("min_supply_temperature_c", "consumer", consumer.id, "K"),
             f"Consumer {consumer.id} gets water up to {{amount}} below its min_supply_temperature_c"
-            f" of {consumer.min_supply_temperature_c:g} °C",
-            "Slow water cools on its way: give the consumer a bypass_kg_s in consumers.csv,"
+            f" of {needed_c[row, missing_k[row].argmax()]:g} °C",
+            f"Slow water cools on its way: give {consumer.id} a bypass_kg_s{size} in consumers.csv,"
             f" or allow a higher or faster rising supply temperature in plants.csv.{first}",
+        )
+
+
+def _missing_heat(operation: Operation) -> Iterator[Violation]:
+    circuit = operation.circuit
+    missed_kw = operation.demand_kw - np.maximum(operation.consumer_heat_kw, 0)
+    for consumer, kw in zip(circuit.consumers, missed_kw, strict=True):
+        yield from _found(
+            circuit.network.time.points_h,
+            kw,
+            _TOLERANCE_KW,
+            ("max_flow_kg_s", "consumer", consumer.id, "kW"),
+            f"Consumer {consumer.id} misses {operation.over_the_day(kw):.3g} kWh with its valve open, up to {{amount}}",
+            "Raise its max_flow_kg_s in consumers.csv, or let warmer water reach it.",
         )
 
 

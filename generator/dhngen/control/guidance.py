@@ -18,7 +18,8 @@ def start_from(model: LoadedModel, smooth: Values) -> None:
     from_tail = np.insert(smooth["pipe_temperature"], ends - cells, smooth["temperature"][circuit.tails], axis=0)
     from_head = np.insert(smooth["pipe_temperature"], ends, smooth["temperature"][circuit.heads], axis=0)
     forward = np.repeat(smooth["flow"] >= 0, cells + 1, axis=0)
-    model.restore(smooth | {"pipe_temperature": np.where(forward, from_tail, from_head)})
+    shared = {name: values for name, values in smooth.items() if name in model.outline}
+    model.restore(shared | {"pipe_temperature": np.where(forward, from_tail, from_head)})
     complete_helpers(model)
 
 

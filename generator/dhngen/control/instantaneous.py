@@ -6,6 +6,7 @@ import numpy as np
 
 from dhngen.control.penalty import judge, slack_sizes
 from dhngen.control.runner import Plan, Runner
+from dhngen.network.points import supply_range_c
 
 # What changes little from step to step, and so starts the next one. Flows start from the load instead.
 _SLOW = ("supply_temperature", "temperature", "pipe_temperature", "pressure", "pump_lift", "heat")
@@ -48,7 +49,14 @@ def with_floor(runner: Runner, plan: Plan) -> tuple[Plan, str | None]:
         if not cold or any(0 in violation.times_h for violation in cold):
             break
         floor = np.minimum(lowest + share * (initial - lowest), initial)
-        model.set_plant_columns(min_supply_temperature=floor.tolist())
+        if model.variant.has("min_supply_temperature"):
+            model.set_parameter(
+                "min_supply_temperature", np.clip(floor[:, None], *supply_range_c(model.circuit.network))
+            )
+        else:
+            model.set_plant_columns(
+                min_supply_temperature=np.minimum(floor, supply_range_c(model.circuit.network)[1].min(axis=1)).tolist()
+            )
         if (again := instantaneous_control(runner)).rank < plan.rank:
             plan = again
             note = (

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from dhngen.engines.interface import Engine, Subscripts
 from dhngen.modeling.data import Key, ModelData, TimeSeries
 from dhngen.modeling.render import ampl_files, data_text, model_text
-from dhngen.modeling.variants import Variant
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
 from dhngen.network.operation import Operation
@@ -22,8 +21,8 @@ Values = dict[str, Floats]
 class LoadedModel:
     """Remembers what has been changed since loading, so that the files it gives back are those that were solved."""
 
-    def __init__(self, engine: Engine, circuit: Circuit, data: ModelData, variant: Variant, complements: bool) -> None:
-        self.engine, self.circuit, self.data, self.variant = engine, circuit, data, variant
+    def __init__(self, engine: Engine, circuit: Circuit, data: ModelData, complements: bool) -> None:
+        self.engine, self.circuit, self.data, self.variant = engine, circuit, data, data.variant
         self.complements = complements
         self.points = range(circuit.network.time.steps + 1)
         self.window = self.points
@@ -31,7 +30,7 @@ class LoadedModel:
         self._defaults: Values = {}
         with temporary_folder() as folder:
             model, table = Path(folder, "model.mod"), Path(folder, "data.dat")
-            model.write_text(model_text(variant, complements=complements), encoding="utf-8")
+            model.write_text(model_text(data.variant, complements=complements), encoding="utf-8")
             table.write_text(data_text(data), encoding="utf-8")
             engine.load(model, [table])
             self.outline = engine.outline()
@@ -106,12 +105,15 @@ class LoadedModel:
     def operation(self) -> Operation:
         return Operation(
             self.circuit,
+            demand_kw=self.read("demand") * 1000,
             supply_temperature_c=self.read("supply_temperature"),
             plant_flow_kg_s=self.read("plant_flow"),
             pump_kw=self.read("pump_power") * 1000,
             source_heat_kw=self.read("heat") * 1000,
             heating_flow_kg_s=self.read("heating_flow"),
-            outlet_temperature_c=self.read("outlet_temperature"),
+            outlet_temperature_c=self.read(
+                "leaving_temperature" if self.variant.has("valves") else "outlet_temperature"
+            ),
             line_flow_kg_s=self.read("flow"),
             pressure_bar=self.read("pressure"),
             temperature_c=self.read("temperature"),
@@ -121,13 +123,16 @@ class LoadedModel:
 
     def present_data(self) -> ModelData:
         """The data with every parameter as it stands now."""
-        changed = (self._series(name, self.read(name), default) for name, default in self._defaults.items())
-        kept = tuple(series for series in changed if np.any(series.values != series.default))
-        return replace(self.data, series=self.data.series + kept)
+        series = {each.name: each for each in self.data.series}
+        for name, default in self._defaults.items():
+            values = self.read(name)
+            if np.any(values != default):
+                series[name] = self._series(name, values, None if name in series else default)
+        return replace(self.data, series=tuple(series.values()))
 
     def files(self, data: ModelData, start: Values) -> dict[str, str]:
         series = [self._series(name, start[name]) for name in start if name not in self.variant.slack_variables]
-        return ampl_files(self.variant, data, complements=self.complements, start=series)
+        return ampl_files(data, complements=self.complements, start=series)
 
     def _series(self, name: str, values: Floats, default: Floats | None = None) -> TimeSeries:
         return TimeSeries(name, self.keys(name), values, default)

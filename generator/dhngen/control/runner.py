@@ -104,6 +104,6 @@ class Runner:
                 f" {outcome.point.worst} is off by {outcome.point.violation:.2g}."
             )
         operation = model.operation()
-        violations = diagnose(operation) + slack_violations(model, slack_sizes(model))
+        violations = diagnose(operation, model.variant.has("valves")) + slack_violations(model, slack_sizes(model))
         status = "infeasible" if violations else "optimal" if outcome.optimal and attempt.holds else "feasible"
         return Plan(status, operation, attempt, violations, fixed, partial(model.files, data, start))

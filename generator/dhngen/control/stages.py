@@ -2,7 +2,6 @@
 
 from dhngen.engines.interface import Control, Stages
 from dhngen.modeling.data import ModelData
-from dhngen.modeling.variants import DEFAULT_VARIANT
 
 
 def stages_of(data: ModelData) -> Stages:
@@ -20,5 +19,5 @@ def stages_of(data: ModelData) -> Stages:
             "pump_lift": Control(0.25, only=main),
             "holding_pressure": Control(0.25),
         },
-        slacks=DEFAULT_VARIANT.slack_variables,
+        slacks=data.variant.slack_variables,
     )

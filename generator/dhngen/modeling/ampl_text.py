@@ -85,7 +85,7 @@ def series_statement(series: TimeSeries, keyword: str) -> str:
         entries = [f"{keys[row]} {t} {number(series.values[row, t])}".strip() for row, t in np.argwhere(written)]
         return f"{keyword} {series.name} :={wrapped(entries, gap='   ')};"
     if keyword == "param":
-        columns = [[str(t), *map(number, values)] for t, values in enumerate(series.values.T.tolist())]
+        columns = [[str(t), *map(literal, values)] for t, values in enumerate(series.values.T.tolist())]
         return f"param {series.name}:" + "\n  :".join(_blocks(keys, columns)) + ";"
     # A starting point is large and nobody reads it, so its rows stay whole.
     points = range(series.values.shape[1])

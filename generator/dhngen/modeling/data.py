@@ -1,14 +1,19 @@
 """A circuit as the sets and parameters of the model, in the model's names and units, for any modelling language."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from dhngen.modeling.parts import parts_of
+from dhngen.modeling.variants import Variant
 from dhngen.network.circuit import Circuit, usual_supply_temperature_c
-from dhngen.network.model import Floats
+from dhngen.network.model import Floats, Network
+from dhngen.network.points import at_points, planned_demand_kw, supply_range_c
+from dhngen.network.valves import widest_kg_s
 
+Columns = dict[str, Any]  # a list with a value a thing, or an array with a column a time point
 Key = tuple[str | float, ...]
 
 
@@ -38,6 +43,7 @@ class ModelData:
     tables: tuple[Table, ...]
     subsets: Mapping[str, Sequence[str]]
     series: tuple[TimeSeries, ...]
+    variant: Variant  # with the parts that this instance uses
 
     def table(self, name: str) -> Table:
         return next(table for table in self.tables if table.name == name)
@@ -47,56 +53,65 @@ class ModelData:
         return replace(self, tables=tuple(tables))
 
 
-def model_data(circuit: Circuit, relaxed: Sequence[str]) -> ModelData:
+def model_data(circuit: Circuit, variant: Variant, relaxed: Sequence[str]) -> ModelData:
     network = circuit.network
-    times_h = network.time.points_h
     nodes = [f"{junction.node}/{junction.side}" for junction in circuit.junctions]
     pipes = [f"{line.pipe.id}/{line.side}" for line in circuit.lines]
     line_flows, consumer_flows, plant_flows = circuit.usual_flows()
-    demand_kw = network.demand_kw(times_h, circuit.consumers)
+    demand_kw = planned_demand_kw(network, circuit.consumers)
     total_flow = circuit.usual_heating_flows(demand_kw).sum(axis=0) + sum(c.bypass_kg_s for c in circuit.consumers)
+    variant = variant.using(parts_of(circuit))
     assert network.main_plant.stagnation_pressure_bar is not None
-    return ModelData(
-        name=network.name,
-        scalars={
-            "steps": network.time.steps,
-            "step_length": network.time.step_s,
-            "density": network.water.density_kg_m3,
-            "heat_capacity": network.water.heat_capacity_j_kgk / 1e6,
-            "ground_temperature": network.ground.temperature_c,
-            "min_temperature": network.limits.min_temperature_c,
-            "max_temperature": network.limits.max_temperature_c,
-            "return_band": network.limits.return_band_k,
-            "main_plant": network.main_plant.id,
-            "stagnation_pressure": network.main_plant.stagnation_pressure_bar,
-            "stagnation_band": network.limits.stagnation_band_bar,
-            "keep_heat": int(network.time.final_heat == "kept"),
-        },
-        tables=(
-            Table("NODES", nodes, _node_columns(circuit, line_flows)),
-            Table("PIPES", pipes, _pipe_columns(circuit, nodes, line_flows)),
-            Table("CONSUMERS", [c.id for c in circuit.consumers], _consumer_columns(circuit, nodes)),
-            Table("PLANTS", [p.id for p in network.plants], _plant_columns(circuit, nodes, plant_flows)),
-            Table(
-                "SOURCES",
-                [source.id for source in network.sources],
-                {
-                    "plant": [source.plant for source in network.sources],
-                    "max_heat": [source.max_heat_kw / 1000 for source in network.sources],
-                    "heat_ramp": [source.ramp_kw_h / 1000 for source in network.sources],
-                },
-            ),
-        ),
-        subsets={
-            "ONE_WAY": [name for name, line in zip(pipes, circuit.lines, strict=True) if line.one_way],
-            "RELAXED": list(relaxed),
-        },
-        series=(
-            TimeSeries("demand", [(c.id,) for c in circuit.consumers], demand_kw / 1000),
-            TimeSeries("price", [(source.id,) for source in network.sources], network.price_eur_mwh(times_h)),
-            TimeSeries("relative_load", [()], _rough(total_flow / (consumer_flows.sum() or 1))[None, :]),
-        ),
+    scalars: dict[str, Any] = {
+        "steps": network.time.steps,
+        "step_length": network.time.step_s,
+        "density": network.water.density_kg_m3,
+        "heat_capacity": network.water.heat_capacity_j_kgk / 1e6,
+        "ground_temperature": at_points(network, "ground", "temperature_c"),
+        "min_temperature": network.limits.min_temperature_c,
+        "max_temperature": network.limits.max_temperature_c,
+        "return_band": network.limits.return_band_k,
+        "main_plant": network.main_plant.id,
+        "stagnation_pressure": network.main_plant.stagnation_pressure_bar,
+        "stagnation_band": network.limits.stagnation_band_bar,
+        "keep_heat": int(network.time.final_heat == "kept"),
+    }
+    tables = (
+        Table("NODES", nodes, _node_columns(circuit, line_flows)),
+        Table("PIPES", pipes, _pipe_columns(circuit, nodes, line_flows)),
+        Table("CONSUMERS", [c.id for c in circuit.consumers], _consumer_columns(circuit, nodes, variant)),
+        Table("PLANTS", [p.id for p in network.plants], _plant_columns(circuit, nodes, plant_flows)),
+        Table("SOURCES", [s.id for s in network.sources], _source_columns(network)),
     )
+    subsets = {
+        "ONE_WAY": [name for name, line in zip(pipes, circuit.lines, strict=True) if line.one_way],
+        "RELAXED": list(relaxed),
+    }
+    series = (
+        TimeSeries("demand", [(c.id,) for c in circuit.consumers], demand_kw / 1000),
+        TimeSeries("price", [(s.id,) for s in network.sources], at_points(network, "sources", "cost_eur_mwh")),
+        TimeSeries("relative_load", [()], _rough(total_flow / (consumer_flows.sum() or 1))[None, :]),
+    )
+    return _by_constancy(ModelData(network.name, scalars, tables, subsets, series, variant))
+
+
+def _by_constancy(data: ModelData) -> ModelData:
+    """An array over things and time points becomes a plain column if it never changes, and else a series."""
+    changing: list[TimeSeries] = []
+
+    def constants(keys: Sequence[Key], columns: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+        for name, values in columns.items():
+            if not isinstance(values, np.ndarray):
+                yield name, values
+            elif np.any(values != values[:, :1]):
+                changing.append(TimeSeries(name, keys, values))
+            else:
+                yield name, values[:, 0].tolist() if keys != [()] else float(values[0, 0])
+
+    scalars = dict(constants([()], data.scalars))
+    tables = tuple(replace(t, columns=dict(constants([(m,) for m in t.members], t.columns))) for t in data.tables)
+    variant = data.variant.using(frozenset(series.name for series in changing))
+    return replace(data, scalars=scalars, tables=tables, series=(*data.series, *changing), variant=variant)
 
 
 def _rough(values: Floats) -> Floats:
@@ -104,7 +119,7 @@ def _rough(values: Floats) -> Floats:
     return np.round(values, 4) + 0.0
 
 
-def _node_columns(circuit: Circuit, line_flows: Floats) -> dict[str, Sequence[Any]]:
+def _node_columns(circuit: Circuit, line_flows: Floats) -> Columns:
     network, main = circuit.network, circuit.network.main_plant
     lowest = np.full(len(circuit.junctions), network.limits.min_pressure_bar, dtype=float)
     highest = np.full(len(circuit.junctions), network.limits.max_pressure_bar, dtype=float)
@@ -120,7 +135,9 @@ def _node_columns(circuit: Circuit, line_flows: Floats) -> dict[str, Sequence[An
     supply = np.array([junction.side == "supply" for junction in circuit.junctions])
     columns = np.array([circuit.column_bar(main.node, junction.node) for junction in circuit.junctions])
     supply_c = usual_supply_temperature_c(network, main)
-    return_c = np.mean([c.return_temperature_c for c in circuit.consumers] or [supply_c])
+    return_c = np.mean(
+        at_points(network, "consumers", "return_temperature_c", circuit.consumers)[:, 0].tolist() or [supply_c]
+    )
     return {
         "height": [circuit.height_m[junction.node] for junction in circuit.junctions],
         "min_pressure": lowest.tolist(),
@@ -130,7 +147,7 @@ def _node_columns(circuit: Circuit, line_flows: Floats) -> dict[str, Sequence[An
     }
 
 
-def _pipe_columns(circuit: Circuit, nodes: Sequence[str], line_flows: Floats) -> dict[str, Sequence[Any]]:
+def _pipe_columns(circuit: Circuit, nodes: Sequence[str], line_flows: Floats) -> Columns:
     pipes = [line.pipe for line in circuit.lines]
     return {
         "tail": [nodes[line.tail] for line in circuit.lines],
@@ -145,30 +162,50 @@ def _pipe_columns(circuit: Circuit, nodes: Sequence[str], line_flows: Floats) ->
     }
 
 
-def _consumer_columns(circuit: Circuit, nodes: Sequence[str]) -> dict[str, Sequence[Any]]:
-    return {
+def _consumer_columns(circuit: Circuit, nodes: Sequence[str], variant: Variant) -> Columns:
+    network, consumers = circuit.network, circuit.consumers
+    columns: Columns = {
         "inlet": [nodes[number] for number in circuit.consumer_junctions("supply")],
         "outlet": [nodes[number] for number in circuit.consumer_junctions("return")],
-        "min_inlet_temperature": [c.min_supply_temperature_c for c in circuit.consumers],
-        "return_temperature": [c.return_temperature_c for c in circuit.consumers],
-        "min_pressure_drop": [c.min_pressure_drop_bar for c in circuit.consumers],
-        "bypass": [c.bypass_kg_s for c in circuit.consumers],
+        "min_inlet_temperature": at_points(network, "consumers", "min_supply_temperature_c", consumers),
+        "return_temperature": at_points(network, "consumers", "return_temperature_c", consumers),
+        "min_pressure_drop": [c.min_pressure_drop_bar for c in consumers],
+        "bypass": [c.bypass_kg_s for c in consumers],
     }
+    if variant.has("valves"):
+        # A bypass on a plant's own node has neither demand nor a pipe to size its valve by.
+        columns["max_flow"] = [flow or 1.0 for flow in widest_kg_s(circuit).tolist()]
+    return columns
 
 
-def _plant_columns(circuit: Circuit, nodes: Sequence[str], flows: Floats) -> dict[str, Sequence[Any]]:
+def _plant_columns(circuit: Circuit, nodes: Sequence[str], flows: Floats) -> Columns:
     network, plants = circuit.network, circuit.network.plants
-    highest = [min(plant.max_supply_temperature_c, network.limits.max_temperature_c) for plant in plants]
-    usual = [usual_supply_temperature_c(network, plant) for plant in plants]
+    lowest, highest = supply_range_c(network)
+    usual = np.array([usual_supply_temperature_c(network, plant) for plant in plants])
+    given = np.array([plant.initial_supply_temperature_c is not None for plant in plants])
+    # A limit that is tightened for a corner within the first step does not undo a given start.
+    lowest[given, 0], highest[given, 0] = (
+        np.minimum(lowest[:, 0], usual)[given],
+        np.maximum(highest[:, 0], usual)[given],
+    )
+    highest = np.minimum(highest, network.limits.max_temperature_c)
     return {
         "intake": [nodes[number] for number in circuit.plant_junctions("return")],
         "discharge": [nodes[number] for number in circuit.plant_junctions("supply")],
-        "min_supply_temperature": [plant.min_supply_temperature_c for plant in plants],
+        "min_supply_temperature": lowest,
         "max_supply_temperature": highest,
-        "initial_supply_temperature": np.minimum(usual, highest).tolist(),
-        "free_start": [int(plant.initial_supply_temperature_c is None) for plant in plants],
+        "initial_supply_temperature": np.clip(usual, lowest[:, 0], highest[:, 0]).tolist(),
+        "free_start": (1 - given).tolist(),
         "temperature_ramp": [plant.temperature_ramp_k_h for plant in plants],
         "max_pump_power": [plant.max_pump_kw / 1000 for plant in plants],
-        "pump_price": [plant.pump_cost_eur_mwh for plant in plants],
+        "pump_price": at_points(network, "plants", "pump_cost_eur_mwh"),
         "usual_plant_flow": _rough(flows).tolist(),
+    }
+
+
+def _source_columns(network: Network) -> Columns:
+    return {
+        "plant": [source.plant for source in network.sources],
+        "max_heat": at_points(network, "sources", "max_heat_kw") / 1000,
+        "heat_ramp": [source.ramp_kw_h / 1000 for source in network.sources],
     }

@@ -8,7 +8,6 @@ from dhngen.modeling.ampl_text import number, wrapped
 from dhngen.modeling.data import ModelData, Table
 from dhngen.modeling.gams_labels import assign_labels, label_table, plain
 from dhngen.modeling.render import environment
-from dhngen.modeling.variants import Variant
 
 # In GAMS a set's name is its index, so the sets take the names of the AMPL model's dummy indices.
 SETS = {"NODES": "n", "PIPES": "p", "CONSUMERS": "c", "PLANTS": "a", "SOURCES": "s"}
@@ -16,18 +15,19 @@ SETS = {"NODES": "n", "PIPES": "p", "CONSUMERS": "c", "PLANTS": "a", "SOURCES": 
 _ONE_LINE = 100
 
 
-def gams_files(variant: Variant, data: ModelData, *, complements: bool = False) -> dict[str, str]:
+def gams_files(data: ModelData, *, complements: bool = False) -> dict[str, str]:
     """The model with its data, and the map from its labels to the user's ids, by file name."""
     labels = assign_labels(member for table in data.tables for member in table.members)
     model = (
         environment()
         .get_template("gams/model.gms.j2")
         .render(
-            variant=variant,
+            variant=data.variant,
             complements=complements,
             title=plain(data.name),
             relaxed=data.subsets["RELAXED"],
-            entries=data_entries(variant, data, labels),
+            entries=data_entries(data, labels),
+            coldest_ground=next((s.values.min() for s in data.series if s.name == "ground_temperature"), None),
             statement=_statement,
             equation_names=lambda text: re.findall(r"^Equation (\w+)", text, re.MULTILINE),
         )
@@ -35,12 +35,12 @@ def gams_files(variant: Variant, data: ModelData, *, complements: bool = False) 
     return {"model.gms": model, "labels.csv": label_table(data, labels)}
 
 
-def data_entries(variant: Variant, data: ModelData, labels: Mapping[str, str]) -> dict[str, list[str]]:
+def data_entries(data: ModelData, labels: Mapping[str, str]) -> dict[str, list[str]]:
     """What stands between the slashes of each set, scalar and parameter."""
     most_cells = max(data.table("PIPES").columns["cells"], default=1)
     entries = {
         "t": _run("t", 0, int(data.scalars["steps"])),
-        "k": _run("k", 0 if variant.grid == "GRID" else 1, most_cells),
+        "k": _run("k", 0 if data.variant.grid == "GRID" else 1, most_cells),
         "one_way": [f"{labels[pipe]} 1" for pipe in data.subsets["ONE_WAY"]],
     }
     for name, value in data.scalars.items():
@@ -50,7 +50,11 @@ def data_entries(variant: Variant, data: ModelData, labels: Mapping[str, str]) -
     for series in data.series:
         prefixes = ("".join(f"{labels[str(member)]}." for member in key) for key in series.keys)
         rows = zip(prefixes, series.values.tolist(), strict=True)
-        entries[series.name] = [f"{prefix}t{t} {number(value)}" for prefix, row in rows for t, value in enumerate(row)]
+        finite = [
+            (f"{prefix}t{t}", value) for prefix, row in rows for t, value in enumerate(row) if math.isfinite(value)
+        ]
+        entries[series.name] = [f"{key} {number(value)}" for key, value in finite]
+        entries[f"has_{series.name}"] = [f"{key} 1" for key, _ in finite]
     return entries
 
 

@@ -44,11 +44,9 @@ def data_text(data: ModelData) -> str:
     return environment().get_template("ampl/data.dat.j2").render(data=data, title=title)
 
 
-def ampl_files(
-    variant: Variant, data: ModelData, *, complements: bool = False, start: Sequence[TimeSeries] = ()
-) -> dict[str, str]:
+def ampl_files(data: ModelData, *, complements: bool = False, start: Sequence[TimeSeries] = ()) -> dict[str, str]:
     """The files of a folder that stands alone, by name. With `start`, the script goes straight to the horizon."""
-    templates = environment()
+    templates, variant = environment(), data.variant
     files = {
         "model.mod": model_text(variant, complements=complements),
         "data.dat": data_text(data),

@@ -1,6 +1,6 @@
 """The model variants, and the slacks that each of them has."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class Slack:
     unit: str
     meaning: str
     advice: str = ""  # none where control/diagnosis.py words the miss itself
+    part: str = ""  # the optional part of the model that it belongs to
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -30,6 +31,7 @@ _BOTH, _EXCESS, _DEFICIT = ("excess", "deficit"), ("excess",), ("deficit",)
 # Missing heat is the cheapest miss, so that a plant that is too small shows as such and not as cold consumers.
 LIMIT_SLACKS = (
     Slack("arrival", "arrival", "CONSUMERS", _DEFICIT, 100, "K", "Water that reaches a consumer too cold"),
+    Slack("delivery", "arrival", "CONSUMERS", _DEFICIT, 2000, "MW", "Heat that a valve cannot pass", part="valves"),
     Slack("heat", "heat", "PLANTS", _BOTH, 1000, "MW", "Heat that a plant's sources cannot shed, or cannot give"),
     Slack("pump", "pump", "PLANTS", _EXCESS, 1e4, "MW", "Pump power above its limit"),
     Slack("pressure", "pressure", "NODES", _BOTH, 100, "bar", "Pressure outside its range"),
@@ -79,6 +81,15 @@ class Variant:
     mixing: str
     transport: str
     summary: str
+    # The optional parts of the model that an instance uses, and the parameters that it changes over time.
+    parts: frozenset[str] = frozenset()
+
+    def using(self, parts: frozenset[str]) -> "Variant":
+        return replace(self, parts=self.parts | parts)
+
+    def has(self, *parts: str) -> bool:
+        """Any of them."""
+        return not self.parts.isdisjoint(parts)
 
     @property
     def from_paper(self) -> bool:
@@ -92,7 +103,8 @@ class Variant:
 
     @property
     def slacks(self) -> tuple[Slack, ...]:
-        return LIMIT_SLACKS + (_PHYSICS_SLACKS + _MIXING_SLACKS[self.mixing] if self.from_paper else ())
+        limits = tuple(slack for slack in LIMIT_SLACKS if not slack.part or self.has(slack.part))
+        return limits + (_PHYSICS_SLACKS + _MIXING_SLACKS[self.mixing] if self.from_paper else ())
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -106,7 +118,13 @@ class Variant:
 VARIANTS = {
     variant.name: variant
     for variant in (
-        Variant("smooth-upwind", "smooth", "upwind", "smooth mixing, heat transport by upwind finite volumes"),
+        Variant(
+            "smooth-upwind",
+            "smooth",
+            "upwind",
+            "smooth mixing, heat transport by upwind finite volumes",
+            frozenset({"valves"}),
+        ),
         Variant("nlp-central", "nlp", "central", "NLP mixing, heat transport by central differences"),
         Variant("nlp-euler", "nlp", "euler", "NLP mixing, heat transport by implicit Euler"),
         Variant("mpcc-central", "mpcc", "central", "MPCC mixing, heat transport by central differences"),
@@ -114,4 +132,4 @@ VARIANTS = {
     )
 }
 DEFAULT_VARIANT = VARIANTS["smooth-upwind"]
-LIMIT_CONDITIONS = tuple(slack.condition for slack in LIMIT_SLACKS)
+LIMIT_CONDITIONS = tuple(dict.fromkeys(slack.condition for slack in LIMIT_SLACKS))

@@ -9,6 +9,7 @@ import numpy as np
 from dhngen.network import presolve
 from dhngen.network.hydraulics import Hydraulics, resistance_bar
 from dhngen.network.model import GRAVITY_M_S2, SIDES, Consumer, Floats, Ints, Network, Pipe, Plant, Side
+from dhngen.network.points import at_points, corners_h, planned_demand_kw
 
 
 class Junction(NamedTuple):
@@ -56,6 +57,12 @@ class Circuit:
     def heads(self) -> Ints:
         return np.array([line.head for line in self.lines], dtype=np.int64)
 
+    @property
+    def consumer_rows(self) -> Ints:
+        """Where `consumers` stand among the network's."""
+        drawing = set(self.consumers)
+        return np.flatnonzero([consumer in drawing for consumer in self.network.consumers])
+
     def consumer_junctions(self, side: Side) -> Ints:
         return np.array([self.number[Junction(c.node_on(side), side)] for c in self.consumers], dtype=np.int64)
 
@@ -77,9 +84,8 @@ class Circuit:
         """From a row for each of `junctions`. An idle junction has long cooled to the ground."""
         if junction in self.number and self.junctions[self.number[junction]] == junction:
             return temperature_c[self.number[junction]]
-        return np.full(
-            temperature_c.shape[1:], self.network.ground.temperature_c if junction in self.number else np.nan
-        )
+        ground_c = self.network.ground_c(self.network.time.points_h)
+        return ground_c if junction in self.number else ground_c * np.nan
 
     def hydraulics(self) -> Hydraulics:
         """Both sides, each rooted at the plant that holds the pressure."""
@@ -96,12 +102,14 @@ class Circuit:
     def usual_heating_flows(self, demand_kw: Floats) -> Floats:
         """The consumers' flows without bypass, if water reached them uncooled. `demand_kw` has a row a consumer."""
         supply_c = usual_supply_temperature_c(self.network, self.network.main_plant)
-        cooling_k = np.array([max(supply_c - c.return_temperature_c, 5.0) for c in self.consumers])
+        cooling_k = np.maximum(
+            supply_c - at_points(self.network, "consumers", "return_temperature_c", self.consumers).mean(axis=1), 5.0
+        )
         return (demand_kw.T * 1000 / (self.network.water.heat_capacity_j_kgk * cooling_k)).T
 
     def usual_flows(self) -> tuple[Floats, Floats, Floats]:
         """The flows of lines, consumers and plants at the day's mean demand."""
-        demand_kw = self.network.demand_kw(self.network.time.points_h, self.consumers).mean(axis=1)
+        demand_kw = planned_demand_kw(self.network, self.consumers).mean(axis=1)
         consumers = self.usual_heating_flows(demand_kw) + np.array([c.bypass_kg_s for c in self.consumers])
         plants = usual_shares(self.network) * consumers.sum()
         return self.hydraulics().flows(self.draws(consumers, plants)), consumers, plants
@@ -111,14 +119,17 @@ def usual_supply_temperature_c(network: Network, plant: Plant) -> float:
     """The plant's initial temperature or, without one, a guess that leaves room for cooling on the way."""
     if plant.initial_supply_temperature_c is not None:
         return plant.initial_supply_temperature_c
-    needed = max((c.min_supply_temperature_c for c in network.consumers), default=plant.min_supply_temperature_c)
-    return (max(needed, plant.min_supply_temperature_c) + plant.max_supply_temperature_c) / 2
+    lowest_c, highest_c = (
+        float(at_points(network, "plants", f"{end}_supply_temperature_c", [plant])[0, 0]) for end in ("min", "max")
+    )
+    needed_c = network.values("consumers", "min_supply_temperature_c", np.zeros(1)).max(initial=lowest_c)
+    return min(float(needed_c + highest_c) / 2, highest_c)
 
 
 def usual_shares(network: Network) -> Floats:
     """Each plant's share of the flow, in proportion to as much of the peak demand as it could cover."""
-    peak_kw = float(network.demand_kw(network.time.points_h).sum(axis=0).max())
-    capacity = np.array([min(sum(s.max_heat_kw for s in network.sources_of(p)), peak_kw) for p in network.plants])
+    peak_kw = planned_demand_kw(network).sum(axis=0).max()
+    capacity = np.minimum(network.by_plant(at_points(network, "sources", "max_heat_kw")), peak_kw).mean(axis=1)
     if capacity.sum() == 0:
         capacity = np.array([float(plant is network.main_plant) for plant in network.plants])
     return capacity / capacity.sum()
@@ -159,9 +170,7 @@ def build_circuit(network: Network, *, fix_directions: bool = True) -> Circuit:
 
 
 def _drawing_consumers(network: Network) -> tuple[Consumer, ...]:
-    rows_h = network.demand.time_h
-    times_h = np.union1d(network.time.points_h, rows_h[(rows_h > 0) & (rows_h < network.time.horizon_h)])
-    draws = network.demand_kw(times_h).max(axis=1) > 0
+    draws = network.demand_kw(corners_h(network)).max(axis=1) > 0
     return tuple(c for c, drawn in zip(network.consumers, draws, strict=True) if drawn or c.bypass_kg_s > 0)
 
 

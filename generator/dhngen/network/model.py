@@ -225,6 +225,10 @@ class Network:
     def sources_of(self, plant: Plant) -> tuple[Source, ...]:
         return tuple(source for source in self.sources if source.plant == plant.id)
 
+    def by_plant(self, of_sources: Floats) -> Floats:
+        """Sums a row a source into a row a plant."""
+        return np.array([of_sources[[s.plant == plant.id for s in self.sources]].sum(axis=0) for plant in self.plants])
+
     def demand_kw(self, time_h: Floats, consumers: Sequence[Consumer] | None = None) -> Floats:
         """A row a consumer, a column a time."""
         chosen = self.consumers if consumers is None else consumers

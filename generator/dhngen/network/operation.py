@@ -6,6 +6,7 @@ import numpy as np
 
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
+from dhngen.network.points import at_points
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +14,7 @@ class Operation:
     """A column a time point. Rows follow the network's plants and sources, and the circuit's other lists."""
 
     circuit: Circuit
+    demand_kw: Floats
     supply_temperature_c: Floats
     plant_flow_kg_s: Floats
     pump_kw: Floats
@@ -45,8 +47,9 @@ class Operation:
     @property
     def cost_eur_h(self) -> Floats:
         network = self.circuit.network
-        heat = (network.price_eur_mwh(network.time.points_h) * self.source_heat_kw).sum(axis=0)
-        return (heat + np.array([plant.pump_cost_eur_mwh for plant in network.plants]) @ self.pump_kw) / 1000
+        heat = at_points(network, "sources", "cost_eur_mwh") * self.source_heat_kw
+        pumping = at_points(network, "plants", "pump_cost_eur_mwh") * self.pump_kw
+        return (heat.sum(axis=0) + pumping.sum(axis=0)) / 1000
 
     def over_the_day(self, per_hour: Floats) -> float:
         """The trapezoidal sum over time, and over rows."""

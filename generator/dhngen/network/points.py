@@ -100,6 +100,13 @@ def at_points(network: Network, part: str, column: str, things: Things | None = 
     return np.array(rows).reshape(len(rows), len(points_h))
 
 
+def supply_range_c(network: Network) -> tuple[Floats, Floats]:
+    """Each plant's lowest and highest supply temperature. Where clearing their corners makes them cross, they meet."""
+    lowest, highest = (at_points(network, "plants", f"{end}_supply_temperature_c") for end in ("min", "max"))
+    middle = (lowest + highest) / 2
+    return np.minimum(lowest, middle), np.maximum(highest, middle)
+
+
 def planned_demand_kw(network: Network, consumers: Sequence[Consumer] | None = None) -> Floats:
     points_h, demand = network.time.points_h, network.demand
     chosen = network.consumers if consumers is None else consumers

@@ -10,6 +10,7 @@ from dhngen.inputs.stamps import timestamps
 from dhngen.network.circuit import Circuit, Junction
 from dhngen.network.model import SIDES, Floats, Network
 from dhngen.network.operation import Operation
+from dhngen.network.points import at_points
 
 Columns = dict[str, NDArray[Any]]
 TEXT_COLUMNS = ("time", "plant", "source", "consumer", "pipe", "node", "side")
@@ -45,7 +46,7 @@ def plan_tables(operation: Operation) -> dict[str, Columns]:
             time_h,
             {"source": [source.id for source in network.sources]},
             heat_kw=operation.source_heat_kw,
-            price_eur_mwh=network.price_eur_mwh(time_h),
+            price_eur_mwh=at_points(network, "sources", "cost_eur_mwh"),
         ),
         "consumers": _consumer_table(operation),
         "pipes": pipe_table(circuit, operation.line_flow_kg_s),
@@ -54,7 +55,7 @@ def plan_tables(operation: Operation) -> dict[str, Columns]:
             network,
             time_h,
             {},
-            demand_kw=network.demand_kw(time_h).sum(axis=0),
+            demand_kw=operation.demand_kw.sum(axis=0),
             production_kw=operation.source_heat_kw.sum(axis=0),
             loss_kw=operation.loss_kw,
             stored_heat_kwh=operation.stored_heat_kwh,
@@ -89,15 +90,14 @@ def node_table(circuit: Circuit, pressure_bar: Floats, temperature_c: Floats) ->
 def _consumer_table(operation: Operation) -> Columns:
     circuit, network = operation.circuit, operation.circuit.network
     time_h, consumers = network.time.points_h, network.consumers
-    drawing = set(circuit.consumers)
-    rows = [row for row, consumer in enumerate(consumers) if consumer in drawing]
+    rows = circuit.consumer_rows
     shape = (len(consumers), len(time_h))
     heat_kw, heating_kg_s = np.zeros(shape), np.zeros(shape)
     heat_kw[rows], heating_kg_s[rows] = operation.consumer_heat_kw, operation.heating_flow_kg_s
     arriving_c = np.array(
         [circuit.temperature_at(Junction(c.node, "supply"), operation.temperature_c) for c in consumers]
     )
-    leaving_c = np.array([[consumer.return_temperature_c] * len(time_h) for consumer in consumers]).reshape(shape)
+    leaving_c = at_points(network, "consumers", "return_temperature_c")
     leaving_c[rows] = operation.outlet_temperature_c
     bypass_kg_s = np.array([consumer.bypass_kg_s for consumer in consumers]).reshape(-1, 1)
     flow_kg_s = heating_kg_s + bypass_kg_s

@@ -56,19 +56,21 @@ def _breach(
 def _plant_breaches(trace: Trace) -> Iterator[Breach]:
     network = trace.circuit.network
     fine_h, plan_h = trace.time_h, trace.time_h[trace.points]
-    for row, plant in enumerate(network.plants):
+    most_kw = network.values("sources", "max_heat_kw", fine_h)
+    lowest_c, highest_c = (network.values("plants", f"{end}_supply_temperature_c", fine_h) for end in ("min", "max"))
+    for row, (plant, capacity_kw) in enumerate(zip(network.plants, network.by_plant(most_kw), strict=True)):
         heat_kw, supply_c = trace.plant_heat_kw[row], trace.plant_supply_temperature_c[row]
         sources = network.sources_of(plant)
-        capacity_kw = sum(source.max_heat_kw for source in sources)
         # Ramps are limits from one of the plan's time points to the next; no source moves by more than its size.
-        ramp_kw_h = sum(min(s.ramp_kw_h, s.max_heat_kw * 3600 / network.time.step_s) for s in sources)
+        sizes_kw_h = (most_kw[network.sources.index(s)].max() * 3600 / network.time.step_s for s in sources)
+        ramp_kw_h = sum(min(s.ramp_kw_h, size) for s, size in zip(sources, sizes_kw_h, strict=True))
         heat_kw_h, supply_k_h = (np.abs(np.diff(v[trace.points])) / np.diff(plan_h) for v in (heat_kw, supply_c))
         ramp_k_h = plant.temperature_ramp_k_h
         checks = [
-            ("max_heat_kw", "kW", fine_h, heat_kw - capacity_kw, capacity_kw),
+            ("max_heat_kw", "kW", fine_h, heat_kw - capacity_kw, capacity_kw[np.isfinite(capacity_kw)].max(initial=0)),
             ("max_pump_kw", "kW", fine_h, trace.plant_pump_kw[row] - plant.max_pump_kw, plant.max_pump_kw),
-            ("min_supply_temperature_c", "K", fine_h, plant.min_supply_temperature_c - supply_c, 0.0),
-            ("max_supply_temperature_c", "K", fine_h, supply_c - plant.max_supply_temperature_c, 0.0),
+            ("min_supply_temperature_c", "K", fine_h, lowest_c[row] - supply_c, 0.0),
+            ("max_supply_temperature_c", "K", fine_h, supply_c - highest_c[row], 0.0),
             ("temperature_ramp_k_h", "K/h", plan_h, supply_k_h - ramp_k_h, ramp_k_h),
         ]
         if any(np.isfinite(source.ramp_kw_h) for source in sources):

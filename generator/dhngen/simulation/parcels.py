@@ -47,6 +47,11 @@ class Content(NamedTuple):
     outlet_k: float
     forwards: bool
 
+    def shifted(self, by_k: float) -> "Content":
+        if not by_k:
+            return self
+        return self._replace(excess_k=self.excess_k + by_k, inlet_k=self.inlet_k + by_k, outlet_k=self.outlet_k + by_k)
+
     def facing(self, forwards: bool) -> "Content":
         if forwards == self.forwards:
             return self

@@ -9,10 +9,11 @@ import numpy as np
 from dhngen.network.circuit import Circuit, Junction, build_circuit
 from dhngen.network.model import Floats, Ints, Network
 from dhngen.network.schedule import Schedule
+from dhngen.simulation.drive import Drive, drive_of
 from dhngen.simulation.pipework import pipework_of, steady_contents
 from dhngen.simulation.pressure import pressures_and_pumps
 from dhngen.simulation.substations import substations_of
-from dhngen.simulation.supply import Drive, supply_windows
+from dhngen.simulation.supply import supply_windows
 from dhngen.simulation.trace import Trace
 from dhngen.simulation.transport import Transport
 
@@ -23,6 +24,8 @@ DEFAULT_STEP_S = 20.0
 MAX_DEFAULT_STEPS = 32_000
 # A window scales temperatures by exp(cooling rate * length), which must stay far from overflow.
 MAX_WINDOW_COOLING = 20.0
+# The ground has one temperature in a window, so that must be short while the ground changes.
+MAX_WINDOW_GROUND_K = 0.2
 
 
 def simulate(
@@ -42,27 +45,24 @@ def simulate(
         raise ValueError(f"the simulation's step must be above 0 s, not {step_s}")
     circuit = build_circuit(network)
     time_h, points = _time_grid(network, schedule, step_s)
-    demand_kw = network.demand_kw(time_h)
-    drawing = set(circuit.consumers)
-    active = np.flatnonzero([consumer in drawing for consumer in network.consumers])
-    supply_c, share, fixed_kg_s = schedule.at(time_h, network.plants.index(network.main_plant))
-    need = demand_kw[active] * 1000 / network.water.heat_capacity_j_kgk
-    drive = Drive(time_h * 3600, need, supply_c - network.ground.temperature_c, share, fixed_kg_s)
+    drive = drive_of(circuit, schedule, time_h)
 
     parts = defaultdict(list)
-    for last, recorded in _record(circuit, drive, points, demand_kw[active].max(axis=1), active):
+    for last, recorded in _record(circuit, drive, points):
         for name, values in recorded.items():
             parts[name].append(values)
         if progress is not None:
             progress(float(time_h[last] / time_h[-1]))
     fields = {name: np.concatenate(parts.pop(name), axis=-1) for name in list(parts)}
+    supply_c = schedule.at(time_h, network.plants.index(network.main_plant))[0]
+    demand_kw = network.demand_kw(time_h)
     return Trace(circuit, time_h, points, consumer_demand_kw=demand_kw, plant_supply_temperature_c=supply_c, **fields)
 
 
 def _time_grid(network: Network, schedule: Schedule, step_s: float) -> tuple[Floats, Ints]:
-    """Even steps between all the times at which the plan, the schedule or the demand has a point."""
+    """Even steps between all the times at which the plan, the schedule or an input has a point."""
     points_h = network.time.points_h
-    rows_h = np.union1d(schedule.time_h, network.demand.time_h)
+    rows_h = np.union1d(schedule.time_h, network.rows_h)
     # Times that differ by rounding alone are one time.
     rows_h = rows_h[(rows_h > 0) & (rows_h < points_h[-1]) & (np.diff(rows_h, prepend=0) > 2e-9)]
     step_h = network.time.step_s / 3600
@@ -72,16 +72,16 @@ def _time_grid(network: Network, schedule: Schedule, step_s: float) -> tuple[Flo
     return np.interp(np.arange(place[-1] + 1), place, corners_h), place[corners_h.searchsorted(points_h)]
 
 
-def _record(
-    circuit: Circuit, drive: Drive, points: Ints, peak_kw: Floats, active: Ints
-) -> Iterator[tuple[int, dict[str, Floats]]]:
+def _record(circuit: Circuit, drive: Drive, points: Ints) -> Iterator[tuple[int, dict[str, Floats]]]:
     """Window by window, the last time reached and the new columns of the trace's fields."""
-    network = circuit.network
-    ground_c, kw_per_kg_k_s = network.ground.temperature_c, network.water.heat_capacity_j_kgk / 1000
+    network, active = circuit.network, circuit.consumer_rows
+    ground_c, kw_per_kg_k_s = network.ground_c(np.zeros(1))[0], network.water.heat_capacity_j_kgk / 1000
     supply, back = pipework_of(circuit, "supply"), pipework_of(circuit, "return")
-    substations = substations_of(circuit, peak_kw)
+    substations = substations_of(circuit)
     fastest_per_s = max((store.cooling_per_s for store in supply.stores + back.stores), default=0.0)
     max_window_s = MAX_WINDOW_COOLING / fastest_per_s if fastest_per_s else math.inf
+    if ground_k_s := np.abs(np.diff(drive.ground_k) / np.diff(drive.time_s)).max():
+        max_window_s = min(max_window_s, MAX_WINDOW_GROUND_K / ground_k_s)
     # A consumer that never draws still sees the water that passes its node; on an idle branch, the ground.
     passed = {circuit.junctions[junction]: place for place, junction in enumerate(supply.junctions)}
     tap = np.array([passed.get(Junction(consumer.node, "supply"), -1) for consumer in network.consumers], dtype=int)
@@ -97,12 +97,12 @@ def _record(
         now = drive.during(window.span)
         consumer_kg_s = window.heating_kg_s + substations.bypass_kg_s
         plant_kg_s = now.plant_kg_s(consumer_kg_s)
-        leaving_k = substations.leaving_k(window.heating_kg_s, window.arriving_k)
+        leaving_k = window.arriving_k - substations.cooled_k(window.heating_kg_s, now.cooling_k(window.arriving_k))
         supply_kg_s = supply.flows(plant_kg_s, consumer_kg_s, window.flow_kg_s)
         return_kg_s = back.flows(consumer_kg_s, plant_kg_s)
         if contents is None:
             contents = steady_contents(back, return_kg_s[:, 0], consumer_kg_s[:, 0], leaving_k[:, 0])
-        returning = Transport(back, contents, now.time_s, return_kg_s, consumer_kg_s, leaving_k)
+        returning = Transport(back, contents, now.time_s, return_kg_s, consumer_kg_s, leaving_k, now.ground_k)
         contents = returning.contents()
 
         returned_k = returning.temperatures_k(back.outlets, now.time_s)
@@ -120,6 +120,8 @@ def _record(
         pressure_bar, pump_kw = pressures_and_pumps(circuit, friction_bar, plant_kg_s)
         arriving_k, left_k = all_consumers(window.arriving_k), all_consumers(leaving_k)
         arriving_k[idle] = left_k[idle] = window.transport.temperatures_k(tap[idle], now.time_s)
+
+        arriving_k[tap < 0] = left_k[tap < 0] = now.ground_k
 
         fine = {
             "consumer_supply_temperature_c": arriving_k + ground_c,

@@ -1,8 +1,8 @@
 """Runs a plan through the simulator and judges it."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,35 @@ import numpy as np
 from dhngen.network.model import Floats, Network
 from dhngen.network.schedule import Schedule
 from dhngen.simulation.breaches import Breach, find_breaches
+from dhngen.simulation.dispatch import Dispatch, dispatch
 from dhngen.simulation.plug_flow import simulate
+from dhngen.simulation.standing import Hottest, curing_bypasses
 from dhngen.simulation.trace import Trace
 
 TOLERATED_SHORTFALL_K = 0.3
-# Less than this is rounding, in a plan or in a demand that ends.
+# Less than this is rounding.
 NOTABLE_SHORTFALL_K = 0.005
-NOTABLE_DEMAND_KW = 1e-9
 NOTABLE_HEAT_KWH = 0.05
+# A smaller shortfall is not worth the further simulation that tells whether it could be avoided.
+EXAMINED_SHORTFALL_K = 0.1
 
 Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class ColdConsumer:
+    consumer: str
+    shortfall_k: float
+    undelivered_kwh: float
+    unavoidable_k: float  # what it still lacks at those times with every plant as hot as it may be
+    bypass_kg_s: float | None  # that would cure that
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
     trace: Trace
-    shortfall_k: Floats  # consumers x fine times: minimum less arriving temperature; -inf while no heat is drawn
+    dispatch: Dispatch
+    unavoidable_k: Floats  # of each consumer near each time point: see ColdConsumer
     worst_shortfall_k: float  # 0 if there is none
     worst_consumer: str | None  # who comes closest to its minimum or falls furthest below; None if no one draws heat
     worst_time_h: float | None
@@ -35,14 +48,50 @@ class Replay:
     breaches: tuple[Breach, ...]
 
     @property
+    def shortfall_k(self) -> Floats:
+        return self.trace.shortfall_k
+
+    @property
+    def cost_eur(self) -> float:
+        return self.dispatch.cost_eur
+
+    @property
+    def stored_change_kwh(self) -> float:
+        return float(self.trace.stored_heat_kwh[-1] - self.trace.stored_heat_kwh[0])
+
+    @property
+    def avoidable_shortfall_k(self) -> float:
+        """The worst shortfall at times at which another plan would have none."""
+        return float(self.trace.worst_near_points(self.shortfall_k, 0.5)[self.unavoidable_k == 0].max(initial=0))
+
+    @cached_property
+    def cold_consumers(self) -> list[ColdConsumer]:
+        """Those that lack more than a trace of temperature or heat, the coldest first."""
+        trace, network = self.trace, self.trace.circuit.network
+        missed_kwh = np.maximum(np.trapezoid(trace.consumer_demand_kw - trace.consumer_heat_kw, trace.time_h), 0)
+        worst_k, lost_k = (k.max(axis=1, initial=0).tolist() for k in (self.shortfall_k, self.unavoidable_k))
+        ids = [consumer.id for consumer in network.consumers]
+        cures = curing_bypasses(network, {name for name, k in zip(ids, lost_k, strict=True) if k})
+        return [
+            ColdConsumer(ids[row], worst_k[row], float(missed_kwh[row]), lost_k[row], cures.get(ids[row]))
+            for row in np.argsort(np.negative(worst_k), kind="stable")
+            if worst_k[row] > NOTABLE_SHORTFALL_K or missed_kwh[row] > NOTABLE_HEAT_KWH
+        ]
+
+    @property
     def holds(self) -> bool:
         return self.worst_shortfall_k <= TOLERATED_SHORTFALL_K and not self.breaches
 
     def summary(self) -> dict[str, Any]:
         """The verdict and the energy balance, ready for JSON."""
-        trace = self.trace
+        trace, shared = self.trace, self.dispatch
+        sources = [source.id for source in trace.circuit.network.sources]
         return {
+            "cost_eur": self.cost_eur,
+            "sources_kwh": dict(zip(sources, shared.total(shared.heat_kw).tolist(), strict=True)),
+            "sources_eur": dict(zip(sources, shared.total(shared.heat_eur_h).tolist(), strict=True)),
             "worst_shortfall_k": self.worst_shortfall_k,
+            "avoidable_shortfall_k": self.avoidable_shortfall_k,
             "worst_consumer": self.worst_consumer,
             "worst_time_h": self.worst_time_h,
             "heat_error_percent": self.heat_error_percent,
@@ -51,40 +100,11 @@ class Replay:
             "delivered_kwh": trace.energy_kwh(trace.consumer_heat_kw),
             "undelivered_kwh": self.undelivered_kwh,
             "lost_kwh": trace.energy_kwh(trace.loss_kw),
-            "stored_change_kwh": float(trace.stored_heat_kwh[-1] - trace.stored_heat_kwh[0]),
+            "stored_change_kwh": self.stored_change_kwh,
             "pump_kwh": trace.energy_kwh(trace.plant_pump_kw),
+            "cold_consumers": [asdict(cold) for cold in self.cold_consumers],
             "breaches": [asdict(breach) for breach in self.breaches],
         }
-
-    def describe(self) -> list[str]:
-        """The verdict, a sentence a line, beginning with the consumers' temperatures."""
-        cold = int((self.shortfall_k.max(axis=1, initial=-np.inf) > NOTABLE_SHORTFALL_K).sum())
-        if cold:
-            lines = [
-                f"consumer {self.worst_consumer} gets water {self.worst_shortfall_k:.2f} K below its"
-                f" min_supply_temperature_c at {self.worst_time_h:.2f} h{_others(cold - 1, 'consumer')}"
-            ]
-        else:
-            lines = ["every consumer gets its min_supply_temperature_c"]
-        if self.undelivered_kwh > NOTABLE_HEAT_KWH:
-            lines.append(f"{self.undelivered_kwh:.1f} kWh of the demand is not delivered, since the water is too cold")
-        if self.heat_error_percent is not None:
-            lines.append(
-                f"the plants' heat differs from the plan by {self.heat_error_percent:+.2f} % in all,"
-                f" and by {self.worst_heat_error_kw:+.1f} kW at worst"
-            )
-        by_limit = defaultdict(list)
-        for breach in self.breaches:
-            # A wrong pressure concerns a whole district, of which the worst node says enough.
-            by_limit[breach.limit, breach.id if breach.thing == "plant" else None].append(breach)
-        for breaches in by_limit.values():
-            worst = max(breaches, key=lambda breach: breach.amount)
-            lines.append(worst.describe() + _others(len(breaches) - 1, worst.thing))
-        return lines
-
-
-def _others(count: int, thing: str) -> str:
-    return f" (and {count} more {thing}{'s' if count > 1 else ''}, by less)" if count else ""
 
 
 def replay(
@@ -93,16 +113,17 @@ def replay(
     planned_heat_kw: Floats | None = None,
     *,
     step_s: float | None = None,
+    hottest: Hottest | None = None,
     progress: Progress | None = None,
 ) -> Replay:
     """Simulate a schedule and hold it against the limits, and against the plan's heat (plants x time points)."""
     tell = None if progress is None else lambda share: progress(f"plug flow, {share:.0%}")
     trace = simulate(network, schedule, step_s=step_s, progress=tell)
-    needed_c = np.array([consumer.min_supply_temperature_c for consumer in network.consumers])[:, None]
-    drawing = trace.consumer_demand_kw > NOTABLE_DEMAND_KW
-    shortfall_k = np.where(drawing, needed_c - trace.consumer_supply_temperature_c, -np.inf)
+    shortfall_k = trace.shortfall_k
+    short = trace.worst_near_points(shortfall_k, 0.5) > EXAMINED_SHORTFALL_K
+    unavoidable_k = (hottest or Hottest(network)).shortfall_k(short, tell)
     worst_consumer, worst_time_h = None, None
-    if drawing.any():
+    if np.isfinite(shortfall_k).any():
         row, column = np.unravel_index(shortfall_k.argmax(), shortfall_k.shape)
         worst_consumer, worst_time_h = network.consumers[row].id, float(trace.time_h[column])
 
@@ -115,7 +136,8 @@ def replay(
             error_percent = 100 * (trace.energy_kwh(trace.plant_heat_kw) / planned_kwh - 1)
     return Replay(
         trace,
-        shortfall_k,
+        dispatch(trace),
+        unavoidable_k,
         float(shortfall_k.max(initial=0)),
         worst_consumer,
         worst_time_h,

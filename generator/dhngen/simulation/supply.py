@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhngen.network.model import Floats
+from dhngen.simulation.drive import Drive
 from dhngen.simulation.parcels import Content
 from dhngen.simulation.pipework import Pipework, steady_contents, steady_temperatures
 from dhngen.simulation.substations import Substations
@@ -19,25 +20,6 @@ WINDOW_STEPS = 720
 MAX_ROUNDS = 14
 # A flow has settled when its correction is below this share: what 0.01 K does to water that cools by 20 K.
 FLOW_TOLERANCE = 5e-4
-
-
-@dataclass(frozen=True, eq=False)
-class Drive:
-    """What drives the network, with a column a time. A plant has either a flow (else 0) or a share of the rest."""
-
-    time_s: Floats
-    need: Floats  # demand over heat capacity [kg K/s]
-    supply_k: Floats
-    share: Floats
-    fixed_kg_s: Floats
-
-    def during(self, span: slice) -> "Drive":
-        return Drive(**{name: values[..., span] for name, values in vars(self).items()})
-
-    def plant_kg_s(self, consumer_kg_s: Floats) -> Floats:
-        total, fixed = consumer_kg_s.sum(axis=0), self.fixed_kg_s.sum(axis=0)
-        granted = np.divide(total, fixed, out=np.ones_like(total), where=fixed > total)
-        return self.fixed_kg_s * granted + self.share * np.maximum(total - fixed, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +35,7 @@ class Window:
 
 def supply_windows(pipework: Pipework, substations: Substations, drive: Drive, max_window_s: float) -> Iterator[Window]:
     """The whole horizon, window by window, from the stationary state of time 0."""
-    contents, known_k = _stationary_start(pipework, substations, drive.during(slice(1)))
+    contents, known_k = stationary_state(pipework, substations, drive.during(slice(1)))
     first, steps, end = 0, WINDOW_STEPS, len(drive.time_s) - 1
     while first < end:
         allowed = int(drive.time_s.searchsorted(drive.time_s[first] + max_window_s)) - 1
@@ -82,16 +64,16 @@ def _settle(
     """A window as long as the guess, and how many of its steps have settled: one at least, so that time advances."""
     span = slice(first, first + guess_k.shape[1])
     drive = drive.during(span)
-    heating_kg_s = substations.heating_kg_s(drive.need, guess_k)
+    heating_kg_s = substations.heating_kg_s(drive.need, drive.cooling_k(guess_k))
     flow_kg_s = None
     damping, earlier = np.ones(guess_k.shape), np.zeros(guess_k.shape)
     for done in range(1, rounds + 1):
         consumer_kg_s = heating_kg_s + substations.bypass_kg_s
         plant_kg_s = drive.plant_kg_s(consumer_kg_s)
         flow_kg_s = pipework.flows(plant_kg_s, consumer_kg_s, flow_kg_s)
-        transport = Transport(pipework, contents, drive.time_s, flow_kg_s, plant_kg_s, drive.supply_k)
+        transport = Transport(pipework, contents, drive.time_s, flow_kg_s, plant_kg_s, drive.supply_k, drive.ground_k)
         arriving_k = transport.temperatures_k(pipework.outlets, drive.time_s)
-        wanted_kg_s = substations.heating_kg_s(drive.need, arriving_k)
+        wanted_kg_s = substations.heating_kg_s(drive.need, drive.cooling_k(arriving_k))
         window = Window(span, transport, flow_kg_s, arriving_k, wanted_kg_s)
         miss = wanted_kg_s - heating_kg_s
         if done > 3:
@@ -106,10 +88,10 @@ def _settle(
     return window, int(unsettled.argmax()) + 1
 
 
-def _stationary_start(pipework: Pipework, substations: Substations, drive: Drive) -> tuple[list[Content], Floats]:
+def stationary_state(pipework: Pipework, substations: Substations, drive: Drive) -> tuple[list[Content], Floats]:
     """The lines' contents and the arriving temperatures after a long time under the given drive."""
     hottest_k = drive.supply_k.max()
-    heating_kg_s = substations.heating_kg_s(drive.need, np.full(drive.need.shape, hottest_k))
+    heating_kg_s = substations.heating_kg_s(drive.need, drive.cooling_k(hottest_k))
     flow_kg_s = None
     damping, earlier = np.full(drive.need.shape, 0.5), np.zeros(drive.need.shape)
     for _ in range(500):
@@ -117,7 +99,7 @@ def _stationary_start(pipework: Pipework, substations: Substations, drive: Drive
         plant_kg_s = drive.plant_kg_s(consumer_kg_s)[:, 0]
         flow_kg_s = pipework.flows(plant_kg_s, consumer_kg_s[:, 0], flow_kg_s)
         arriving_k = steady_temperatures(pipework, flow_kg_s, plant_kg_s, drive.supply_k[:, 0])[pipework.outlets, None]
-        wanted_kg_s = substations.heating_kg_s(drive.need, arriving_k)
+        wanted_kg_s = substations.heating_kg_s(drive.need, drive.cooling_k(arriving_k))
         miss = np.log(np.divide(wanted_kg_s, heating_kg_s, out=np.ones_like(wanted_kg_s), where=heating_kg_s > 0))
         if np.abs(miss).max(initial=0) < 1e-6:
             break

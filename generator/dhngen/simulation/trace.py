@@ -1,11 +1,15 @@
 """What a simulation records."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats, Ints
+from dhngen.network.points import weighted_mean
+
+NOTABLE_DEMAND_KW = 1e-9  # less is rounding, in a demand that ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +43,26 @@ class Trace:
     def energy_kwh(self, power_kw: Floats) -> float:
         """A power on the fine time grid, summed over its rows and over the horizon."""
         return float(np.trapezoid(power_kw, self.time_h).sum())
+
+    @cached_property
+    def shortfall_k(self) -> Floats:
+        """Each consumer's minimum less its arriving temperature; -inf while it draws no heat."""
+        needed_c = self.circuit.network.values("consumers", "min_supply_temperature_c", self.time_h)
+        drawing = self.consumer_demand_kw > NOTABLE_DEMAND_KW
+        return np.where(drawing, needed_c - self.consumer_supply_temperature_c, -np.inf)
+
+    def worst_near_points(self, values: Floats, steps: float) -> Floats:
+        """The largest value within so many of the plan's steps of each time point."""
+        points_h, reach_h = self.time_h[self.points], steps * self.circuit.network.time.step_s / 3600 + 1e-9
+        spans = zip(*self.time_h.searchsorted([points_h - reach_h, points_h + reach_h]), strict=True)
+        return np.array([values[:, first:end].max(axis=1) for first, end in spans]).T
+
+    def mean_near_points(self, values: Floats) -> Floats:
+        """The mean under each time point's hat, so that the trapezoidal sum over the points is the integral."""
+        points_h, means = self.time_h[self.points], between(values)
+        return np.array([weighted_mean(points_h, self.time_h[:-1], row) for row in means]).reshape(-1, len(points_h))
+
+
+def between(values: Floats) -> Floats:
+    """The mean over each interval, of values that are linear between times."""
+    return (values[..., 1:] + values[..., :-1]) / 2

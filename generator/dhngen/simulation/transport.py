@@ -37,7 +37,11 @@ class Transport:
         flow_kg_s: Floats,
         inlet_kg_s: Floats,
         inlet_k: Floats,
+        ground_k: Floats,
     ) -> None:
+        # Parcels cool towards zero, so within the window all temperatures count from its mean ground temperature.
+        self._ground_k = float(np.trapezoid(ground_k, time_s) / (time_s[-1] - time_s[0]))
+        contents, inlet_k = [content.shifted(-self._ground_k) for content in contents], inlet_k - self._ground_k
         self._pipework, self._contents, self._time_s, self._flow_kg_s = pipework, contents, time_s, flow_kg_s
         steps_s = np.diff(time_s)
         self._step_s = float(steps_s.max())
@@ -54,11 +58,11 @@ class Transport:
 
     def temperatures_k(self, junctions: Ints, time_s: Floats) -> Floats:
         rows = [self._signals[junction].at(time_s) for junction in junctions.tolist()]
-        return np.array(rows).reshape(len(junctions), len(time_s))
+        return np.array(rows).reshape(len(junctions), len(time_s)) + self._ground_k
 
     def contents(self) -> list[Content]:
         """What the lines hold at the end of the window."""
-        return [passages[-1][1].content() for passages in self._passages]
+        return [passages[-1][1].content().shifted(self._ground_k) for passages in self._passages]
 
     def stored_and_lost(self) -> tuple[Floats, Floats]:
         """The heat in all lines [kg K] and its loss to the ground [kg K/s], at each time."""
@@ -67,7 +71,9 @@ class Transport:
             for first, passage in passages:
                 values = passage.stored_kg_k()
                 row[first : first + len(values)] = values
-        return stored.sum(axis=0), np.array([store.cooling_per_s for store in self._pipework.stores]) @ stored
+        stores = self._pipework.stores
+        shift = self._ground_k * sum(store.plug_kg + 2 * store.mixed_kg for store in stores)
+        return stored.sum(axis=0) + shift, np.array([store.cooling_per_s for store in stores]) @ stored
 
     def _sweep(self) -> None:
         last = len(self._time_s) - 1

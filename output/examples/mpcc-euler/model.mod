@@ -221,7 +221,7 @@ var heating_flow {c in CONSUMERS, t in POINTS}                       # without t
     >= 0, <= if demand[c,t] > 0 then Infinity else 0,
     := demand[c,t] / (heat_capacity * max(usual_temperature[inlet[c]] - return_temperature[c], 5));
 
-var outlet_temperature {c in CONSUMERS, POINTS}                      # of the heating flow [C]
+var outlet_temperature {c in CONSUMERS, t in POINTS}                 # of the heating flow [C]
     >= return_temperature[c] - return_band,
     <= return_temperature[c] + return_band,
     := return_temperature[c];
@@ -524,4 +524,4 @@ var penalty = sum {t in TIMES} (
 
 minimize total_cost: operating_cost + penalty;
 
-# Checksum f67d2d8d: by this, dhngen tells an edited file and keeps a copy.
+# Checksum 163b055c: by this, dhngen tells an edited file and keeps a copy.

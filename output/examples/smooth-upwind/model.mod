@@ -100,6 +100,7 @@ param min_inlet_temperature {CONSUMERS};        # [C]
 param return_temperature {CONSUMERS};           # [C]
 param min_pressure_drop {CONSUMERS} >= 0;       # [bar]
 param bypass {CONSUMERS} >= 0;                  # passes uncooled [kg/s]
+param max_flow {CONSUMERS} > 0;                 # through its valve, wide open [kg/s]
 param demand {CONSUMERS, POINTS} >= 0;          # heat drawn [MW]
 param return_band >= 0;                         # play in the return temperature [K]
 
@@ -212,7 +213,7 @@ var heating_flow {c in CONSUMERS, t in POINTS}                       # without t
     >= 0, <= if demand[c,t] > 0 then Infinity else 0,
     := demand[c,t] / (heat_capacity * max(usual_temperature[inlet[c]] - return_temperature[c], 5));
 
-var outlet_temperature {c in CONSUMERS, POINTS}                      # of the heating flow [C]
+var outlet_temperature {c in CONSUMERS, t in POINTS}                 # of the heating flow [C]
     >= return_temperature[c] - return_band,
     <= return_temperature[c] + return_band,
     := return_temperature[c];
@@ -230,10 +231,28 @@ var heat_loss {t in POINTS} =                                        # to the gr
     sum {(p,k) in CELLS}
         heat_capacity * cell_loss[p] * (pipe_temperature[p,k,t] - ground_temperature);
 
+# A valve opens as the water gets colder, until it is wide open or the water cools
+# by only 1 K. Water that is colder than the return passes as it is. Both corners
+# are rounded off, on the side where heat is missing anyway.
+param rounding > 0, default 0.2;                                     # [K]
+param least_cooling {c in CONSUMERS, t in POINTS} :=                 # [K]
+    max(demand[c,t] / (heat_capacity * max_flow[c]), 1);
+
+var cooling {c in CONSUMERS, t in POINTS} =                          # [K]
+    temperature[inlet[c],t] - outlet_temperature[c,t];
+var lack {c in CONSUMERS, t in POINTS} = least_cooling[c,t] - cooling[c,t];
+
+var valve_cooling {c in CONSUMERS, t in POINTS} =                    # what it opens for [K]
+    cooling[c,t]
+    + (abs(lack[c,t]) + lack[c,t]) / 2 * lack[c,t]^2 / (lack[c,t]^2 + rounding^2);
+var leaving_temperature {c in CONSUMERS, t in POINTS} =              # [C]
+    outlet_temperature[c,t]
+    - (abs(cooling[c,t]) - cooling[c,t]) / 2 * cooling[c,t]^2 / (cooling[c,t]^2 + rounding^2);
+
 # How far the water from consumers and plants lifts a node's temperature [K kg/s].
 var feed {n in NODES, t in POINTS} =
     sum {c in CONSUMERS_INTO[n]} (
-        (heating_flow[c,t] + trace_flow) * (outlet_temperature[c,t] - temperature[n,t])
+        (heating_flow[c,t] + trace_flow) * (leaving_temperature[c,t] - temperature[n,t])
         + bypass[c] * (temperature[inlet[c],t] - temperature[n,t]))
     + sum {a in PLANTS_INTO[n]}
         (plant_flow[a,t] + trace_flow) * (supply_temperature[a,t] - temperature[n,t]);
@@ -258,6 +277,10 @@ param most_slack {g in CONDITIONS} := if g in RELAXED then Infinity else 0;
 # Water that reaches a consumer too cold [K]
 var arrival_deficit {CONSUMERS, POINTS} >= 0, <= most_slack['arrival'];
 param arrival_weight {CONSUMERS, POINTS} > 0, default 100;
+
+# Heat that a valve cannot pass [MW]
+var delivery_deficit {CONSUMERS, POINTS} >= 0, <= most_slack['arrival'];
+param delivery_weight {CONSUMERS, POINTS} > 0, default 2000;
 
 # Heat that a plant's sources cannot shed, or cannot give [MW]
 var heat_excess {PLANTS, POINTS} >= 0, <= most_slack['heat'];
@@ -358,13 +381,17 @@ subject to mixing {n in NODES, t in TIMES}:
 # A consumer takes as much water as its demand needs, and cools it to the agreed
 # return temperature. Without demand, the bounds hold its heating flow at zero.
 subject to consumer_heat {c in CONSUMERS, t in TIMES: demand[c,t] > 0}:
-    heating_flow[c,t] * heat_capacity * (temperature[inlet[c],t] - outlet_temperature[c,t])
+    heating_flow[c,t] * heat_capacity * valve_cooling[c,t]
     = demand[c,t];
 
 # While it draws heat, its water must arrive warm enough.
 subject to consumer_temperature {c in CONSUMERS, t in TIMES: demand[c,t] > 0}:
     temperature[inlet[c],t] + arrival_deficit[c,t]
     >= min_inlet_temperature[c] + arrival_margin[c,t];
+
+# With less than the least cooling, part of its heat is not delivered [MW].
+subject to consumer_valve {c in CONSUMERS, t in TIMES: demand[c,t] > 0}:
+    demand[c,t] / least_cooling[c,t] * cooling[c,t] + delivery_deficit[c,t] >= demand[c,t];
 
 # Its valve can throttle, but not pump.
 subject to consumer_pressure {c in CONSUMERS, t in TIMES}:
@@ -439,6 +466,7 @@ var operating_cost = sum {t in TIMES} hours[t] * (
 
 var penalty = sum {t in TIMES} (
     sum {c in CONSUMERS} arrival_weight[c,t] * arrival_deficit[c,t]
+    + sum {c in CONSUMERS} delivery_weight[c,t] * delivery_deficit[c,t]
     + sum {a in PLANTS} heat_weight[a,t] * (heat_excess[a,t] + heat_deficit[a,t])
     + sum {a in PLANTS} pump_weight[a,t] * pump_excess[a,t]
     + sum {n in NODES} pressure_weight[n,t] * (pressure_excess[n,t] + pressure_deficit[n,t])
@@ -447,4 +475,4 @@ var penalty = sum {t in TIMES} (
 
 minimize total_cost: operating_cost + penalty;
 
-# Checksum 88c9e7d7: by this, dhngen tells an edited file and keeps a copy.
+# Checksum 13235344: by this, dhngen tells an edited file and keeps a copy.

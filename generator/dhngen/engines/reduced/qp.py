@@ -160,5 +160,7 @@ def _convex_qp(
     x, _, row_pull, bound_pull = solver.all_outputs(
         hessian.ravel() / size, slope / size, rows.T.ravel(), *limits, *bounds
     )
+    if not (solver.stats()["success"] and np.isfinite(x).all()):
+        return None
     pull[moving] = size * row_pull / norms[moving]
-    return (x, pull, size * bound_pull) if solver.stats()["success"] and np.isfinite(x).all() else None
+    return x, pull, size * bound_pull

@@ -19,6 +19,7 @@ from dhngen.engines.reduced.quadratic import Quadratic, State
 MISSED = 1e-8  # less is round-off
 _FLAT = 1e-9  # a limit with a smaller gradient is beyond the controls' reach
 _ROUNDS = 20
+_FARTHEST = 1e4  # that an unbounded control is expected to move
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +97,15 @@ class Subproblem:
             rows, norms = self._working, self._norms
             weights = np.append(missed * limits.price(missed), cost)
             weights[rows] = 0
+            # A limit that the controls hardly move lies absurdly far away. Just out of reach does as well.
+            room = (np.array([limits.lower[rows], limits.upper[rows]]) - values[rows]) / norms
+            reach = 1 + 2 * abs(self._normals) @ np.minimum(np.abs(bounds).max(axis=0), _FARTHEST)
             problem = Quadratic(
                 hessian,
                 self._slope(weights),
                 bounds,
                 self._normals,
-                (np.array([limits.lower[rows], limits.upper[rows]]) - values[rows]) / norms,
+                np.where(np.isfinite(room), np.clip(room, -reach, reach), room),
                 np.array([limits.price_below[rows], limits.price_above[rows]]) * norms,
                 self._unit,
             )

@@ -1,0 +1,16 @@
+"""Which optional parts of the model an instance needs. What it does not use is not emitted."""
+
+import numpy as np
+
+from dhngen.network.circuit import Circuit
+from dhngen.network.points import planned_demand_kw
+
+# Below this share of its peak, a consumer's water may stand and go cold.
+_TRICKLE = 0.1
+
+
+def parts_of(circuit: Circuit) -> frozenset[str]:
+    demand_kw = planned_demand_kw(circuit.network, circuit.consumers)
+    stands = np.any(demand_kw.min(axis=1) < _TRICKLE * demand_kw.max(axis=1))
+    used = {"valves": stands or any(consumer.max_flow_kg_s for consumer in circuit.consumers)}
+    return frozenset(part for part, needed in used.items() if needed)
