@@ -61,7 +61,7 @@ def measure(folder: Path) -> Comparison:
     return Comparison(simulated_week(folder, BYPASS_KG_S), theirs)
 
 
-def simulated_week(folder: Path, bypass_kg_s: float) -> Week:
+def houses_network(folder: Path, bypass_kg_s: float) -> Network:
     pipes = []
     for start, end, length_m, bore_m, insulation_m, _, _, conductivity_w_mk in pd.read_csv(
         folder / "input_data" / "Pipe_data.csv"
@@ -72,7 +72,7 @@ def simulated_week(folder: Path, bypass_kg_s: float) -> Week:
     houses = [node for node in nodes if node.startswith("SimpleDistrict")]
     profile = pd.read_csv(folder / "input_data" / "heat_profile_1_building_SFH_Network_1.csv")
     time_s, demand_w = profile.to_numpy(float).T
-    network = Network(
+    return Network(
         "destest",
         tuple(map(Node, nodes)),
         tuple(pipes),
@@ -83,6 +83,10 @@ def simulated_week(folder: Path, bypass_kg_s: float) -> Week:
         time=Time(168, 900),
         ground=Ground(GROUND_C),
     )
+
+
+def simulated_week(folder: Path, bypass_kg_s: float) -> Week:
+    network = houses_network(folder, bypass_kg_s)
     trace = simulate(network, constant_schedule(network, SUPPLY_C))
     return Week(trace.time_h, trace.plant_heat_kw[0], trace.loss_kw)
 

@@ -45,12 +45,21 @@ def test_help_and_emit_import_no_solver(words):
     assert [name for name in SOLVER_MODULES if name in loaded] == []
 
 
-def test_solve_defaults_to_aroma_and_warns_of_its_replay():
+def test_solve_defaults_to_aroma_and_begins_with_what_following_the_plan_costs():
     done = command("solve")
     result = dhngen.load_result("output/aroma-smooth-upwind")
+    followed = f"{result.summary['replay']['cost_eur']:.2f} EUR when followed ({result.cost_eur:.2f} planned)"
     assert done.exit_code == 0
-    assert done.stdout.startswith(f"aroma: optimal, {result.cost_eur:.2f} EUR")
-    for words in ("waste", "gas", "losses", "6 of 18 pipes", "aroma-smooth-upwind", "Warning: the replay", "--safe"):
+    assert done.stdout.startswith(f"aroma: optimal, {followed}, and it holds\n")
+    assert [words for words in ("waste", "gas", "losses", "6 of 18 pipes", "Refined") if words not in done.stdout] == []
+    assert "Warning" not in done.stdout
+
+
+def test_a_bare_plan_warns_of_its_replay():
+    done = command("solve", "--no-refine")
+    result = dhngen.load_result("output/aroma-smooth-upwind")
+    assert (done.exit_code, round(result.cost_eur, 2), result.summary["refine"]) == (0, 100.51, None)
+    for words in ("planned), but it does not hold", "aroma-smooth-upwind", "Warning: the replay", "--safe"):
         assert words in done.stdout
     assert result.summary["replay"]["worst_shortfall_k"] > 1
 
@@ -61,7 +70,7 @@ def test_solve_defaults_to_aroma_and_warns_of_its_replay():
 
 def test_safe_reports_its_cost_and_passes_a_strict_check():
     done = command("solve", BASE, "--safe", "--out", "plan")
-    assert f"costs {dhngen.load_result('plan').summary['safe']['extra_cost_eur']:.2f} EUR more" in done.stdout
+    assert f"promised {dhngen.load_result('plan').summary['safe']['cost_before_eur']:.2f} EUR" in done.stdout
     verdict = command("verify", "plan", "--strict")
     assert (done.exit_code, verdict.exit_code) == (0, 0)
     assert verdict.stdout.startswith("The replay in plug flow holds")

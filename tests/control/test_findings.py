@@ -23,7 +23,7 @@ def test_with_limited_waste_heat_the_pipes_are_heated_before_the_peak_and_save_g
     stored_kwh, demand_kw = result.totals["stored_heat_kwh"], result.totals["demand_kw"]
     peak = demand_kw.idxmax()
     assert stored_kwh[:peak].max() > max(stored_kwh[0], stored_kwh[peak])
-    constant = best_constant(result.network)
+    constant = best_constant(result.network).plan
     assert constant.status == "optimal"
     assert result.summary["energy_kwh"]["sources"]["gas"] < constant.operation.over_the_day(
         constant.operation.source_heat_kw[1]
@@ -59,7 +59,7 @@ def test_a_safe_plan_holds_on_aroma_and_says_what_that_cost(tmp_path):
 )
 def test_a_safe_plan_also_keeps_the_plants_within_their_limits(name, overrides, limit):
     day = dhngen.load(CASES / name, overrides)
-    assert limit in [breach["limit"] for breach in dhngen.solve(day).summary["replay"]["breaches"]]
+    assert limit in [breach["limit"] for breach in dhngen.solve(day, refine=False).summary["replay"]["breaches"]]
     safe = dhngen.solve(day, safe=True)
     assert (safe.status, safe.summary["replay"]["breaches"]) == ("optimal", [])
 

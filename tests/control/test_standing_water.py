@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dhngen
+from benchmarks.validation.destest import houses_network
 from control.plans import command, network
-from dhngen.network.model import Series
-from support import FAULTS
+from dhngen.network.model import Series, Time
+from support import FAULTS, outside_data
 
 NIGHT = FAULTS / "tiny-night-draw"
 
@@ -51,6 +52,22 @@ def test_a_narrow_valve_misses_heat_in_plan_and_simulation_alike():
     missed_kwh = np.trapezoid(result.totals["demand_kw"]) - result.summary["energy_kwh"]["consumers"]
     assert dhngen.verify(result).summary()["undelivered_kwh"] == pytest.approx(missed_kwh, rel=0.05)
     assert missed_kwh > 50
+
+
+@pytest.mark.slow
+def test_safe_stops_once_no_plan_can_keep_the_destest_houses_warm():
+    def day(bypass_kg_s):
+        houses = houses_network(outside_data("destest"), bypass_kg_s)
+        plant = replace(houses.plants[0], max_supply_temperature_c=70.0, initial_supply_temperature_c=60.0)
+        return replace(
+            houses, plants=(plant,), sources=(replace(houses.sources[0], cost_eur_mwh=50.0),), time=Time(24, 900)
+        )
+
+    result = dhngen.solve(day(0.0005), safe=True)
+    lost = [cold for cold in result.summary["replay"]["cold_consumers"] if cold["unavoidable_k"]]
+    assert (result.status, result.summary["refine"]["rounds"] <= 6) == ("infeasible", True)
+    assert 0.0005 < max(cold["bypass_kg_s"] for cold in lost) <= 0.005
+    assert dhngen.solve(day(0.005), safe=True).status == "optimal"
 
 
 DRAWS_KW = st.sampled_from([0, 0, 1e-9, 1e-4, 0.01, 0.1, 1, 5, 60, 150])

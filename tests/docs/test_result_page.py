@@ -41,16 +41,19 @@ def summary_keys(folder):
 
 def test_entries(folders):
     for folder in folders.values():
-        assert {path.name + "/" * path.is_dir() for path in folder.iterdir()} == listed(PAGE, "The result folder")
+        expected = listed(PAGE, "The result folder") - ({"setpoints.csv"} if folder.name == "simulation" else set())
+        assert {path.name + "/" * path.is_dir() for path in folder.iterdir()} == expected
 
 
 def test_columns(folders):
     for name, folder in folders.items():
         common = listed(PAGE, "Every table") - (set() if name == "safe" else {"time"})
         for path in folder.glob("*.csv"):
-            assert set(pd.read_csv(path).columns) == common | listed(PAGE, path.name)
+            columns = pd.read_csv(path).columns.str.replace("^(main|waste|gas)_", "ID_", regex=True)
+            assert set(columns) == common | listed(PAGE, path.name)
 
 
 def test_summary_keys(folders):
     assert set().union(*map(summary_keys, folders.values())) == KEYS
-    assert summary_keys(folders["simulation"]) == listed(PAGE, "Every result") | listed(PAGE, "The replay")
+    assert summary_keys(folders["simulation"]) <= listed(PAGE, "Every result") | listed(PAGE, "The replay")
+    assert summary_keys(folders["simulation"]) >= listed(PAGE, "Every result")

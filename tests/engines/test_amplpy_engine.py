@@ -230,3 +230,12 @@ def test_without_ampl_the_command_says_how_to_get_it(command, tmp_path):
     assert result.exit_code == 4
     assert "python -m amplpy.modules install coin" in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_plan_is_refined_through_this_engine_too(stand_ins):
+    day = dhngen.load(CASES / "base", {"time.horizon_h": 6})
+    result = dhngen.solve(day, engine="ampl")
+    assert (result.status, result.summary["replay"]["holds"]) == ("optimal", True)
+    assert result.summary["refine"]["rounds"] >= 1
+    assert result.cost_eur == pytest.approx(dhngen.solve(day).cost_eur, rel=1e-3)
+    assert all(each.closed for each in stand_ins)

@@ -17,6 +17,8 @@ from dhngen.engines.conditions import row_values
 from dhngen.engines.embedded import EmbeddedEngine
 from dhngen.engines.interface import Request
 from dhngen.modeling.data import model_data
+from dhngen.modeling.gams import gams_files
+from dhngen.modeling.render import ampl_files
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Series
@@ -47,12 +49,16 @@ def covers(*constraints, variants=tuple(VARIANTS), slow=()):
     return decorate
 
 
-def load(network, variant, *, relax=(), presolve=True, turned=False):
+def chosen(variant, refined):
+    return VARIANTS[variant].using(frozenset({"refined"} if refined else ()))
+
+
+def load(network, variant, *, relax=(), presolve=True, turned=False, refined=False):
     """With `turned`, every pipe points against its flow, and its direction is open."""
     circuit = build_circuit(network, fix_directions=presolve and not turned)
     if turned:
         circuit = replace(circuit, lines=tuple(line.turned() for line in circuit.lines))
-    model = LoadedModel(EmbeddedEngine(), circuit, model_data(circuit, VARIANTS[variant], relax), False)
+    model = LoadedModel(EmbeddedEngine(), circuit, model_data(circuit, chosen(variant, refined), relax), False)
     if turned and model.variant.from_paper:
         complete_helpers(model)
     for constraint in filter(model.engine.declares, DROPPED):
@@ -108,6 +114,10 @@ def planned(name, variant):
 def emitted(network, folder, **options):
     """Our reader, holding the AMPL files as `emit` writes them."""
     dhngen.emit(network, out=folder, **options)
+    return _read(folder)
+
+
+def _read(folder):
     interpreter = Interpreter()
     interpreter.read(folder / "model.mod")
     interpreter.read_data(folder / "data.dat")
@@ -180,4 +190,12 @@ def crowded_network():
 
 def fullest(variant):
     """With every optional part."""
-    return model_data(build_circuit(crowded_network()), VARIANTS[variant], ()).variant
+    return model_data(build_circuit(crowded_network()), chosen(variant, refined=True), ()).variant
+
+
+def write_refined(network, folder, variant):
+    """A refined plan's model in AMPL and GAMS, which `emit` does not write. Returns our reader with the first."""
+    data = model_data(build_circuit(network), chosen(variant, refined=True), VARIANTS[variant].conditions)
+    for name, text in (ampl_files(data) | gams_files(data)).items():
+        (folder / name).write_text(text, encoding="utf-8")
+    return _read(folder)

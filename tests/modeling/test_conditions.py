@@ -105,11 +105,11 @@ def test_a_small_pump_forces_hotter_water(variant):
 
 @shared("plant_reserve")
 def test_a_margin_holds_back_part_of_the_capacity(variant):
-    model = load(village(sources=(replace(CHEAP, max_heat_kw=150.0),)), variant, relax=["heat"])
+    model = load(village(sources=(replace(CHEAP, max_heat_kw=150.0),)), variant, relax=["heat"], refined=True)
     model.write("heat_margin", 0.06)
     solve(model, stationary=True)
-    assert at(model, "heat", "cheap") == pytest.approx(0.09, abs=1e-6)
-    assert at(model, "heat_deficit", "P") > 0.01
+    assert at(model, "heat", "cheap") - at(model, "reserve_excess", "P") == pytest.approx(0.09, abs=1e-6)
+    assert at(model, "reserve_excess", "P") > 0.01
 
 
 @shared()
@@ -164,3 +164,20 @@ def test_one_sided_pipes_and_a_return_node_send_the_water_home_another_way(varia
     assert at(model, "flow", "PB/return") == pytest.approx(at(model, "heating_flow", "A"))
     assert at(model, "temperature", "B/return") == pytest.approx(50)
     assert at(model, "pressure", "A/supply") == pytest.approx(at(model, "pressure", "B/return"), abs=1e-4)
+
+
+@shared("supply_step", "flow_step")
+def test_calm_set_points_are_charged_for_the_square_of_each_change(variant):
+    plants = [plant("P", initial_supply_temperature_c=90.0), plant("A", main=False, initial_supply_temperature_c=90.0)]
+    network = network_of([pipe("PA")], [tap("A")], plants, {"A": [200, 200]}, horizon_h=1.0, step_s=1800.0)
+    model = load(
+        replace(network, time=Time(1.0, 1800.0, "free")),
+        variant,
+        refined=True,
+        relax=["mixing"] * (variant != "smooth-upwind"),
+    )
+    model.set_scalars(calm_weight=0.01, flow_as_kelvin=10.0)
+    hold(model, "supply_temperature", "P", at=[90, 93, 92])
+    hold(model, "supply_temperature", "A", at=90)
+    hold(model, "plant_flow", "A", at=[0.2, 0.4, 0.4])
+    assert solve(model).engine.get("steering") == pytest.approx(0.01 * (9 + 1 + 4), rel=1e-5)

@@ -9,6 +9,7 @@ import pytest
 
 import dhngen
 from dhngen.engines.conditions import row_values
+from dhngen.modeling.gams import SETS
 from tests.modeling.gams_reading import read_attributes, read_gams
 from tests.modeling.models import (
     around,
@@ -21,9 +22,31 @@ from tests.modeling.models import (
     optimum_in,
     overshoots,
     planned,
+    write_refined,
 )
 
 pytestmark = pytest.mark.slow
+
+CORRECTIONS = {
+    "arrival_correction(c,t)": -0.4,
+    "heat_factor(a,t)": 1.02,
+    "pump_factor(a,t)": 0.9,
+    "storage_correction(t)": 0.01,
+    "arrival_margin(c,t)": 2,
+    "heat_margin(a,t)": 0.3,
+    "source_margin(s,t)": 0.002,
+    "pump_margin(a,t)": 0.001,
+    "ramp_margin(s,t)": 0.01,
+    "pressure_margin(t)": 0.1,
+    "supply_floor(a,t)": 71,
+    "flow_margin(a,t)": 0.1,
+    "last_supply(a,t)": 88,
+    "last_flow(a,t)": 1,
+    "flow_as_kelvin": 7,
+    "calm_weight": 0.02,
+    "pull_weight": 0.3,
+    "steering_at_plan": 1.5,
+}
 
 
 @pytest.fixture(autouse=True)
@@ -78,18 +101,19 @@ def test_same_objective_and_violations_at_and_around_the_solution(name, variant,
 
 @each_variant
 def test_same_functions_with_every_option_margin_and_direction(variant, tmp_path):
-    interpreter, path = both_forms(crowded_network(), tmp_path, variant=variant)
-    margins = "arrival_margin(c,t) = 2; heat_margin(a,t) = 0.3; pump_margin(a,t) = 0.001; pressure_margin(t) = 0.1;"
-    margins += " ramp_margin(s,t) = 0.01;"
+    interpreter, path = write_refined(crowded_network(), tmp_path, variant), tmp_path / "model.gms"
+    sets = {index: name for name, index in SETS.items()} | {"t": "POINTS"}
+    text = path.read_text()
+    for symbol, value in CORRECTIONS.items():
+        name, *indices = re.findall(r"\w+", symbol)
+        over = ", ".join(f"{index} in {sets[index]}" for index in indices)
+        interpreter.execute(
+            f"let {{{over}}} {name}[{','.join(indices)}] := {value};" if over else f"let {name} := {value};"
+        )
+        later = "\nVariable steering" if name.startswith("last_") or not over else "\nParameter window"
+        text = text.replace(later, f"\n{symbol} = {value};{later}")
     directions = "direction(p,t)$(two_way(p) * (ord(t) < 4)) = ord(t) - 2;"
-    text = path.read_text().replace("\nParameter window", f"\n{margins}\nParameter window")
     path.write_text(text.replace("\nParameter undecided", f"\n{directions}\nParameter undecided"))
-    interpreter.execute("""
-        let {c in CONSUMERS, t in POINTS} arrival_margin[c,t] := 2;
-        let {a in PLANTS, t in POINTS} heat_margin[a,t] := 0.3;
-        let {a in PLANTS, t in POINTS} pump_margin[a,t] := 0.001;
-        let {s in SOURCES, t in POINTS} ramp_margin[s,t] := 0.01;
-        let {t in POINTS} pressure_margin[t] := 0.1;""")
     if interpreter.declares("direction"):
         interpreter.execute("let {p in TWO_WAY, t in 0..2} direction[p,t] := t - 1;")
     assert_same_attributes(interpreter, path)

@@ -11,19 +11,21 @@ from dhngen.modeling.gams_labels import RESERVED, assign_labels
 from dhngen.modeling.render import model_text
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.circuit import build_circuit
-from tests.modeling.models import case, crowded_network, each_variant, fullest
+from tests.modeling.models import case, chosen, crowded_network, each_variant, fullest
 
 each_form = pytest.mark.parametrize(
     ("variant", "complements"), [*((name, False) for name in VARIANTS), ("mpcc-central", True), ("mpcc-euler", True)]
 )
 
 _DECLARATION = re.compile(r"(?:Positive )?(Set|Scalar|Parameter|Variable|Equation|Model) (\w+)(?:\((.*?)\))?")
-_BUILT_IN = {"sqr", "sqrt", "log10", "signpower", "power", "min", "max", "nlp", "mpec", "ipopt"}
+_BUILT_IN = {"sqr", "sqrt", "log10", "signpower", "min", "max", "nlp", "mpec", "ipopt"}
 _ALIASES = {"u": "t", "m": "n"}
 
 
 def gams_text(variant, complements=False, network=None):
-    data = model_data(build_circuit(network or crowded_network()), VARIANTS[variant], VARIANTS[variant].conditions)
+    data = model_data(
+        build_circuit(network or crowded_network()), chosen(variant, refined=True), VARIANTS[variant].conditions
+    )
     return gams_files(data, complements=complements)["model.gms"]
 
 

@@ -1,35 +1,56 @@
 """The saving against the best constant supply temperature."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 import dhngen
 from dhngen.api import reporting
-from dhngen.api.summary import result_of
+from dhngen.api.replaying import verdict_of
 from dhngen.control.baseline import best_constant
-from dhngen.reports.saving import caveats, saving_of, stored_change_kwh
+from dhngen.reports.ledger import ledger_of
+from dhngen.reports.saving import caveats, saving_of
+from support import FAULTS
+
+
+@pytest.fixture(scope="module")
+def plan(plan):
+    return replace(plan, summary=plan.summary | {"replay": dhngen.verify(plan).summary()})
 
 
 @pytest.fixture(scope="module")
 def constant(plan):
-    found = best_constant(plan.network)
-    return result_of(found.operation, found.status)
+    return reporting._constant(plan, lambda text: None)
 
 
 def changed(result, eur, stored_kwh):
-    energy = result.summary["energy_kwh"] | {"stored_change": stored_change_kwh(result) + stored_kwh}
-    return replace(result, summary=result.summary | {"cost_eur": result.cost_eur + eur, "energy_kwh": energy})
+    replay = result.summary["replay"]
+    replay = replay | {
+        "cost_eur": replay["cost_eur"] + eur,
+        "stored_change_kwh": replay["stored_change_kwh"] + stored_kwh,
+    }
+    return replace(result, summary=result.summary | {"replay": replay})
 
 
 def test_stored_heat_costs_what_the_constant_plan_pays_on_average(plan, constant):
-    saving = saving_of(plan, constant)
-    waste_kwh, gas_kwh = constant.summary["energy_kwh"]["sources"].values()
+    saving, ledger, other = saving_of(plan, constant), ledger_of(plan), ledger_of(constant)
+    waste_kwh, gas_kwh = other.sources_kwh.values()
     assert saving.price_eur_mwh == pytest.approx((5 * waste_kwh + 41.5 * gas_kwh) / (waste_kwh + gas_kwh))
     assert saving.price_range_eur_mwh == (5, 41.5)
-    assert stored_change_kwh(plan) < -10
-    assert 0 < saving.eur < constant.cost_eur - plan.cost_eur
-    assert saving.eur == pytest.approx(saving.net_eur(constant) - saving.net_eur(plan))
+    assert ledger.stored_change_kwh < -10
+    assert 0 < saving.eur < other.cost_eur - ledger.cost_eur
+    assert saving.eur == pytest.approx(saving.net_eur(other) - saving.net_eur(ledger))
+
+
+def test_the_saving_is_that_of_the_simulator(tmp_path):
+    result = dhngen.solve(FAULTS / "saving-overstated", safe=True, out=tmp_path / "plan")
+    baseline = best_constant(result.network)
+    assert verdict_of(baseline.replay).holds
+    followed = dhngen.simulate(result.network, schedule=tmp_path / "plan" / "plants.csv")
+    held = dhngen.simulate(result.network, supply_temperature=baseline.plan.operation.supply_temperature_c[0, 0])
+    html = dhngen.report(tmp_path / "plan").read_text(encoding="utf-8")
+    assert f"<h3>Saving</h3><b>{saving_of(followed, held).eur:.2f} " in html
 
 
 def test_draining_the_pipes_is_no_saving(constant):
@@ -53,15 +74,20 @@ def test_the_caveats_name_another_start_a_loss_and_a_broken_replay(plan, constan
 
 
 @pytest.mark.parametrize("outcome", ["infeasible", "failed"])
-def test_the_page_says_why_there_is_no_constant_plan(outcome, plan, constant, monkeypatch, tmp_path):
+def test_the_page_says_why_there_is_no_constant_plan(outcome, plan, monkeypatch, tmp_path):
     def without_plan(network, progress):
         if outcome == "failed":
             raise dhngen.EngineError("no usable point")
-        return replace(constant, summary=constant.summary | {"status": outcome})
+        return SimpleNamespace(plan=SimpleNamespace(status=outcome))
 
     monkeypatch.setattr(reporting, "best_constant", without_plan)
-    monkeypatch.chdir(tmp_path)
-    html = dhngen.report(plan, verify=False).read_text(encoding="utf-8")
+    html = dhngen.report(plan, verify=False, out=tmp_path).read_text(encoding="utf-8")
     assert {"infeasible": "No constant supply temperature was found", "failed": "no usable point"}[outcome] in html
-    assert "has not been replayed" in html
     assert "Best constant" not in html
+
+
+def test_a_plan_without_a_replay_has_no_saving(plan, tmp_path):
+    bare = replace(plan, summary=plan.summary | {"replay": None})
+    html = dhngen.report(bare, verify=False, out=tmp_path).read_text(encoding="utf-8")
+    assert "A saving counts only as the replay shows it" in html
+    assert "in the model only" in html

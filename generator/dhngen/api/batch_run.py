@@ -35,7 +35,7 @@ def main(folder: Path, parent: int) -> None:
         print(f"[{time.monotonic() - began:7.2f} s] {text}", flush=True)
 
     try:
-        row = row_of(solve(folder / "instance", out=folder / "result", progress=log, **options).summary)
+        row = row_of(solve(folder / "instance", out=folder / "result", progress=log, refine=False, **options).summary)
         shutil.make_archive(str(folder / "result"), "zip", folder / "result")
     except Exception as error:
         starved = is_out_of_memory(error)

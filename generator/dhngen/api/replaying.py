@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dhngen.api.instances import Instance, network_of
 from dhngen.api.summary import simulation_summary
@@ -15,6 +15,9 @@ from dhngen.simulation.following import replay_plan
 from dhngen.simulation.replay import Progress, Replay, replay
 from dhngen.simulation.sampling import operation_of
 from dhngen.tables.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,11 @@ def simulate(
     instance: Instance = "aroma",
     *,
     supply_temperature: float | None = None,
-    schedule: str | Path | None = None,
+    schedule: "str | Path | pd.DataFrame | None" = None,
     out: str | Path | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Simulate the day in plug flow, at one supply temperature in °C or after a schedule file.
+    """Simulate the day in plug flow, at one supply temperature in °C or after a schedule, as a file or DataFrame.
 
     Without either, every plant holds its initial temperature. The result has the status "simulated".
     """
@@ -64,10 +67,7 @@ def simulate(
         raise InputError("give a supply temperature or a schedule, not both")
     if supply_temperature is not None and not 0 < supply_temperature < 250:
         raise InputError(f"a supply temperature of {supply_temperature:g} cannot be in °C")
-    if schedule is None:
-        controls = constant_schedule(network, supply_temperature)
-    else:
-        controls = read_schedule(Path(schedule), network)
+    controls = constant_schedule(network, supply_temperature) if schedule is None else read_schedule(schedule, network)
     replayed = replay(network, controls, progress=progress)
     operation = operation_of(replayed.trace, replayed.dispatch)
     summary = simulation_summary(operation, verdict_of(replayed).summary())

@@ -1,20 +1,23 @@
 """Reports: gathers what a page needs beyond the result itself."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from dhngen.api.choices import require_choice
 from dhngen.api.replaying import replay_result, verdict_of
-from dhngen.api.summary import result_of
+from dhngen.api.summary import operation_summary
 from dhngen.control.baseline import best_constant
 from dhngen.engines.interface import EngineError
 from dhngen.reports.comparison_page import comparison_report
 from dhngen.reports.day import Replayed
+from dhngen.reports.ledger import ledger_of
 from dhngen.reports.page import write_report
 from dhngen.reports.result_page import result_report
 from dhngen.results.comparison import is_comparison, read_comparison
 from dhngen.results.report_files import PAGE
 from dhngen.results.result import Result, load_result
+from dhngen.results.tables import plan_tables
 from dhngen.tables.errors import InputError, Problem
 
 FIGURE_FORMATS = ("svg", "png")
@@ -44,9 +47,11 @@ def report(
         made = comparison_report(Path(result).resolve().name, read_comparison(result), figures)
     else:
         result = result if isinstance(result, Result) else load_result(result)
-        constant = _constant(result, tell) if baseline else "The best constant supply temperature was not computed."
         # A simulation is its own replay, and an infeasible plan is not one to follow.
         replayed = _replayed(result, tell) if verify and result.status in ("optimal", "feasible") else None
+        if replayed:
+            result = replace(result, summary=result.summary | {"replay": replayed.verdict})
+        constant = _constant(result, tell) if baseline else "The best constant supply temperature was not computed."
         tell("drawing")
         made = result_report(result, constant, replayed, figures)
     write_report(made, page)
@@ -65,14 +70,18 @@ def _constant(result: Result, tell: Callable[[str], None]) -> Result | str:
     """The plan to compare with, or why there is none."""
     if result.status == "infeasible":
         return "A plan that breaks limits has no saving to show."
+    if not ledger_of(result).followed:
+        return "A saving counts only as the replay shows it, and this plan has not been replayed."
     tell("solving for the best constant supply temperature (--no-baseline skips this)")
     try:
         constant = best_constant(result.network, lambda text: tell(f"the best constant supply temperature, {text}"))
     except EngineError as error:
         return f"The best constant supply temperature could not be computed: {error}"
-    if constant.status == "infeasible":
+    if constant.plan.status == "infeasible":
         return "No constant supply temperature was found that meets every limit."
-    return result_of(constant.operation, constant.status)
+    operation, verdict = constant.plan.operation, verdict_of(constant.replay)
+    summary = operation_summary(operation, constant.plan.status) | {"replay": verdict.summary()}
+    return Result(operation.circuit.network, summary, plan_tables(operation))
 
 
 def _replayed(result: Result, tell: Callable[[str], None]) -> Replayed:

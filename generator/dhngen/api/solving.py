@@ -5,7 +5,7 @@ import statistics
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +16,14 @@ from dhngen.api.replaying import verdict_of
 from dhngen.api.summary import operation_summary
 from dhngen.control.chain import Planner
 from dhngen.control.diagnosis import explain
+from dhngen.control.refinement import Refinement
 from dhngen.control.runner import Plan
-from dhngen.control.safety import make_safe
 from dhngen.control.settings import Settings
+from dhngen.control.trials import Trial
 from dhngen.network.circuit import build_circuit
 from dhngen.results.result import Result, require_replaceable
+from dhngen.results.setpoints import FILE, setpoints_text
 from dhngen.results.tables import plan_tables
-from dhngen.simulation.following import replay_operation
 from dhngen.tables.errors import InputError
 
 
@@ -44,6 +45,7 @@ def solve(
     verify: bool = True,
     safe: bool = False,
     progress: Callable[[str], None] | None = None,
+    refine: bool = True,
 ) -> Result:
     """Plan the day, and store the result in the folder `out` if one is given.
 
@@ -74,21 +76,37 @@ def solve(
         require_replaceable(Path(out))
 
     with closing(Planner(build_circuit(network, fix_directions=presolve), settings)) as planner:
-        plan, replay, safety = planner.plan(), None, None
-        planned, replay_seconds = time.monotonic(), 0.0
-        if safe and plan.status != "infeasible":
-            plan, replay, safety, replay_seconds = make_safe(planner, plan)
-        elif verify:
-            replay = replay_operation(plan.operation, settings.progress)
-            replay_seconds = time.monotonic() - planned
+        plan = planner.plan()
+        checked: dict[str, Any] = {"replay": None, "refine": None, "safe": None}
+        replay_seconds = 0.0
+        if verify or safe:
+            refinement = Refinement(planner, plan)
+            refined = refine and (safe or (method == "full" and not settings.variant.from_paper))
+            best = refinement.run(safe) if refined else refinement.bare
+            plan, replay_seconds = best.plan, refinement.replay_seconds
+            if safe and not best.replay.holds:
+                plan = replace(plan, status="infeasible")
+            gain = _gain(refinement, best) if refinement.rounds or safe else None
+            checked = {"replay": verdict_of(best.replay).summary(), "refine": gain, "safe": gain if safe else None}
         summary = _summary(planner, plan)
     summary["seconds"] |= {"replay": replay_seconds, "total": time.monotonic() - began}
-    summary |= {"replay": replay and verdict_of(replay).summary(), "safe": safety}
-    result = Result(network, summary, plan_tables(plan.operation), plan.files())
+    summary |= checked
+    result = Result(network, summary, plan_tables(plan.operation), plan.files(), {FILE: setpoints_text(plan.operation)})
     if out is not None:
         settings.progress("writing the result")
         result.write(out)
     return result
+
+
+def _gain(refinement: Refinement, best: Trial) -> dict[str, Any]:
+    bare = refinement.bare
+    return {
+        "rounds": refinement.rounds,
+        "shortfall_before_k": bare.replay.worst_shortfall_k,
+        "cost_before_eur": bare.plan.cost_eur,
+        "replayed_cost_before_eur": bare.replay.cost_eur,
+        "extra_cost_eur": best.plan.cost_eur - bare.plan.cost_eur,
+    }
 
 
 def _summary(planner: Planner, plan: Plan) -> dict[str, Any]:

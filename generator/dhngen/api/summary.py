@@ -4,8 +4,7 @@ import platform
 from typing import Any
 
 from dhngen.network.operation import Operation
-from dhngen.results.result import FORMAT, Result
-from dhngen.results.tables import plan_tables
+from dhngen.results.result import FORMAT
 from dhngen.version import VERSION
 
 
@@ -39,8 +38,3 @@ def simulation_summary(operation: Operation, replay: dict[str, Any]) -> dict[str
     }
     exact = {"cost_eur": replay["cost_eur"], "energy_kwh": energy_kwh, "replay": replay}
     return operation_summary(operation, "simulated") | exact
-
-
-def result_of(operation: Operation, status: str) -> Result:
-    """With the shared part of the summary alone."""
-    return Result(operation.circuit.network, operation_summary(operation, status), plan_tables(operation))

@@ -29,8 +29,9 @@ from dhngen.cli.wording import result_lines, verdict_lines
     help="Solves of one problem while slack remains.",
 )
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best plan so far.")
-@common.off_switch("--no-verify", "Skip the replay in plug flow.")
-@click.option("--safe", is_flag=True, help="Tighten limits and solve again until the plan holds in the replay.")
+@common.off_switch("--no-verify", "Skip the replay in plug flow and, without --safe, the refinement.")
+@common.off_switch("--no-refine", "The bare optimum of the model, not corrected against its replay.")
+@click.option("--safe", is_flag=True, help="Refine any variant, and exit with 3 unless the plan holds in the replay.")
 @common.out_option
 @click.pass_context
 def solve(

@@ -8,7 +8,7 @@ import dhngen
 
 def result_lines(result: "dhngen.Result", folder: Path) -> list[str]:
     summary, energy = result.summary, result.summary["energy_kwh"]
-    lines = [f"{summary['instance']}: {result.status}, {result.cost_eur:.2f} EUR"]
+    lines = [_headline(result)]
     rows = {
         "Heat": ", ".join(f"{name} {kwh:,.0f} kWh" for name, kwh in energy["sources"].items()),
         "Use": f"consumers {energy['consumers']:,.0f} kWh, losses {energy['losses']:,.0f} kWh,"
@@ -18,22 +18,35 @@ def result_lines(result: "dhngen.Result", folder: Path) -> list[str]:
     if "solver" in summary:
         rows["Solved"] = f"{summary['variant']} by {summary['solver']} in {summary['seconds']['total']:.1f} s"
         rows["Fixed"] = _fixed(result)
-    if safe := summary.get("safe"):
-        rows["Safety"] = (
-            f"costs {safe['extra_cost_eur']:.2f} EUR more, after {safe['rounds']} further solves; it took the replay's"
-            f" shortfall from {safe['shortfall_before_k']:.2f} K to {summary['replay']['worst_shortfall_k']:.2f} K"
+    if (refine := summary.get("refine")) and refine["rounds"]:
+        rows["Refined"] = (
+            f"in {refine['rounds']} further solve{'s' * (refine['rounds'] > 1)}; the bare plan promised"
+            f" {refine['cost_before_eur']:.2f} EUR, cost {refine['replayed_cost_before_eur']:.2f} and was"
+            f" {refine['shortfall_before_k']:.2f} K short"
         )
     rows["Files"] = str(folder)
-    lines += [f"  {label:<7}{text}" for label, text in rows.items()]
+    lines += [f"  {label:<8}{text}" for label, text in rows.items()]
     lines += [f"Note: {note}" for note in summary.get("notes", ())]
-    if result.status == "infeasible":
+    if summary.get("diagnosis"):
         lines += ["No plan was found that meets every limit. The least violating one was written:"]
         lines += [f"  {line}" for line in summary["diagnosis"]]
-    if summary["replay"]:
-        lines += verdict_lines(summary["replay"])
-        if "solver" in summary and not summary["replay"]["holds"] and not safe:
-            lines.append("  The model's grid smears temperature fronts. --safe tightens the plan until it holds.")
+    if replay := summary["replay"]:
+        lines += verdict_lines(replay)
+        if "solver" in summary and not (replay["holds"] or refine or summary["diagnosis"]):
+            lines.append(
+                "  The model's grid smears temperature fronts. --safe, without --no-refine, corrects for that."
+            )
     return lines
+
+
+def _headline(result: "dhngen.Result") -> str:
+    opening, replay = f"{result.summary['instance']}: {result.status},", result.summary["replay"]
+    if not replay:
+        return f"{opening} {result.cost_eur:.2f} EUR in the model; not replayed"
+    verdict = "and it holds" if replay["holds"] else "but it does not hold"
+    if result.status == "simulated":
+        return f"{opening} {result.cost_eur:.2f} EUR, {verdict}"
+    return f"{opening} {replay['cost_eur']:.2f} EUR when followed ({result.cost_eur:.2f} planned), {verdict}"
 
 
 def verdict_lines(verdict: dict[str, Any]) -> list[str]:

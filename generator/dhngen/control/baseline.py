@@ -5,15 +5,19 @@ from contextlib import closing
 from dataclasses import replace
 
 from dhngen.control.chain import Planner
-from dhngen.control.runner import Plan
+from dhngen.control.refinement import Refinement
 from dhngen.control.settings import Settings
+from dhngen.control.trials import Trial
 from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Network
 
 
-def best_constant(network: Network, progress: Callable[[str], None] = lambda text: None) -> Plan:
-    """Each plant holds one supply temperature, the best for the whole day. Sources, shares and pumps stay free."""
+def best_constant(network: Network, progress: Callable[[str], None] = lambda text: None) -> Trial:
+    """Each plant holds one supply temperature, the best for the whole day. Sources, shares and pumps stay free.
+
+    It is refined like any plan, so that a saving owes nothing to a baseline that is untrue.
+    """
     plants = tuple(replace(p, temperature_ramp_k_h=0.0, initial_supply_temperature_c=None) for p in network.plants)
     held = replace(network, plants=plants, time=replace(network.time, final_heat="free"))
     with closing(Planner(build_circuit(held), Settings(stationary_start=False, progress=progress))) as planner:
-        return planner.plan()
+        return Refinement(planner, planner.plan()).run(safe=False)

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from dhngen.control import guidance
+from dhngen.control.cells import holding_cells
 from dhngen.control.instantaneous import instantaneous_control, with_floor
 from dhngen.control.loaded import LoadedModel, Values
 from dhngen.control.runner import Plan, Runner
@@ -13,7 +14,7 @@ from dhngen.control.settings import Settings
 from dhngen.engines.catalogue import open_engine, require_solver
 from dhngen.engines.interface import EngineError, NotApplicable
 from dhngen.modeling.data import model_data
-from dhngen.modeling.variants import DEFAULT_VARIANT
+from dhngen.modeling.variants import DEFAULT_VARIANT, Variant
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
 
@@ -29,13 +30,26 @@ class Planner:
         self.notes: list[str] = []
         self.engine = open_engine(settings.engine)
         try:
-            data = model_data(circuit, settings.variant, settings.relaxed)
-            self.model = LoadedModel(self.engine, circuit, data, settings.complements)
+            self.model = self._loaded(circuit, settings.variant)
         except BaseException:
             self.close()
             raise
         self.runner = Runner(self.model, settings)
-        self._free_start = data.table("PLANTS").columns["free_start"]
+        self._free_start = self.model.data.table("PLANTS").columns["free_start"]
+
+    def _loaded(self, circuit: Circuit, variant: Variant) -> LoadedModel:
+        data = model_data(circuit, variant, self.settings.relaxed)
+        return LoadedModel(self.engine, circuit, data, self.settings.complements)
+
+    def refine_model(self, circuit: Circuit) -> None:
+        """Goes on from the present point with the model of a refined plan, on this circuit's cells."""
+        values, old = self.model.values(), self.model
+        self.close()
+        self.engine = open_engine(self.settings.engine)
+        self.model = self.runner.model = self._loaded(circuit, old.variant.using(frozenset({"refined"})))
+        if not old.variant.from_paper:
+            values["pipe_temperature"] = values["pipe_temperature"][holding_cells(old.circuit, circuit)]
+        self.model.restore(values)
 
     def close(self) -> None:
         self.engine.close()
@@ -66,11 +80,10 @@ class Planner:
             return "from this start the paper's variants often stop at a poor point, unlike --start guided"
         return None if plan.attempt.outcome.converged else "the solver stopped before it had converged"
 
-    def plan_again(self, margins: Mapping[str, Floats]) -> Plan:
-        """Once more, from the last plan, with these margins in the model's names and units."""
-        for name, values in margins.items():
+    def plan_again(self, parameters: Mapping[str, Floats]) -> Plan:
+        """Once more, from the present point, with these parameters in the model's names and units."""
+        for name, values in parameters.items():
             self.model.set_parameter(name, values)
-        self.model.reset_weights()
         self.model.set_plant_columns(free_start=self._free_start)
         if self.settings.method == "instantaneous":
             return self._from_instantaneous_control()
@@ -80,7 +93,7 @@ class Planner:
             return self._reduced(afresh=False)
         if self._starts_freely:
             self.runner.stationary()
-        return self.runner.horizon()
+        return self.runner.horizon(warm=True)
 
     def _reduced(self, afresh: bool) -> Plan:
         """The reduced solver simulates the starting controls itself, and needs no instantaneous control."""
@@ -93,11 +106,11 @@ class Planner:
                     self.model.write("supply_temperature", self.model.read("supply_temperature", range(1)))
             plan = self.runner.horizon()
             outcome = plan.attempt.outcome
-            if outcome.converged or outcome.message == "time limit" or self.settings.solver != "auto":
+            if outcome.converged or outcome.message == "time limit" or self.settings.solver != "auto" or not afresh:
                 return plan
             reason = f"The reduced solver did not converge ({outcome.message})."
         except EngineError as error:
-            if self.settings.solver != "auto":
+            if self.settings.solver != "auto" or not afresh:
                 raise
             plan, reason = None, str(error)
         self.notes.append(f"{reason} Ipopt took over.")

@@ -33,10 +33,20 @@ class Violation:
     advice: str
 
 
-def diagnose(operation: Operation, valves: bool) -> list[Violation]:
-    """Without `valves` a model delivers all heat, or else owns up to an error in its equations."""
-    checks = (_plant_limits, _arrival_temperatures, *[_missing_heat] * valves, _pressures, _temperatures, _final_heat)
-    return [violation for check in checks for violation in check(operation)]
+def diagnose(operation: Operation, valves: bool, conceded_k: Floats | None = None) -> list[Violation]:
+    """Without `valves` a model delivers all heat, or else owns up to an error in its equations.
+
+    Where a shortfall is conceded, it is for the replay to tell of it.
+    """
+    judged = np.full(operation.demand_kw.shape, True) if conceded_k is None else conceded_k <= 0
+    return [
+        *_plant_limits(operation),
+        *_arrival_temperatures(operation, judged),
+        *(_missing_heat(operation, judged) if valves else ()),
+        *_pressures(operation),
+        *_temperatures(operation),
+        *_final_heat(operation),
+    ]
 
 
 def slack_violations(model: LoadedModel, sizes: Values) -> list[Violation]:
@@ -129,10 +139,10 @@ def _heat_limits(operation: Operation, plant: Plant, needed_kw: Floats, given_kw
     )
 
 
-def _arrival_temperatures(operation: Operation) -> Iterator[Violation]:
+def _arrival_temperatures(operation: Operation, judged: np.ndarray) -> Iterator[Violation]:
     circuit, network = operation.circuit, operation.circuit.network
     needed_c = at_points(network, "consumers", "min_supply_temperature_c", circuit.consumers)
-    missing_k = np.where(operation.demand_kw > 0, needed_c - operation.arrival_temperature_c, 0)
+    missing_k = np.where(judged & (operation.demand_kw > 0), needed_c - operation.arrival_temperature_c, 0)
     cold = np.flatnonzero(missing_k.max(axis=1) > _TOLERANCE)
     cures = curing_bypasses(network, {circuit.consumers[row].id for row in cold})
     for row in cold:
@@ -151,9 +161,9 @@ def _arrival_temperatures(operation: Operation) -> Iterator[Violation]:
         )
 
 
-def _missing_heat(operation: Operation) -> Iterator[Violation]:
+def _missing_heat(operation: Operation, judged: np.ndarray) -> Iterator[Violation]:
     circuit = operation.circuit
-    missed_kw = operation.demand_kw - np.maximum(operation.consumer_heat_kw, 0)
+    missed_kw = judged * (operation.demand_kw - np.maximum(operation.consumer_heat_kw, 0))
     for consumer, kw in zip(circuit.consumers, missed_kw, strict=True):
         yield from _found(
             circuit.network.time.points_h,
@@ -192,6 +202,8 @@ def _pressures(operation: Operation) -> Iterator[Violation]:
 def _temperatures(operation: Operation) -> Iterator[Violation]:
     network = operation.circuit.network
     lowest_c = network.limits.min_temperature_c
+    if lowest_c <= network.ground_c(network.time.points_h).min():
+        return  # no water gets so cold, though a scheme of second order may undershoot
     for junction, temperature_c in zip(operation.circuit.junctions, operation.temperature_c, strict=True):
         yield from _found(
             network.time.points_h,

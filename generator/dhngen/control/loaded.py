@@ -96,6 +96,11 @@ class LoadedModel:
         self.engine.assign_set("RELAXED", conditions)
         self.data = replace(self.data, subsets={**self.data.subsets, "RELAXED": list(conditions)})
 
+    def set_scalars(self, **scalars: float) -> None:
+        for name, value in scalars.items():
+            self.engine.let(name, (), value)
+        self.data = replace(self.data, scalars={**self.data.scalars, **scalars})
+
     def set_plant_columns(self, **columns: Sequence[float]) -> None:
         plants = np.array(self.data.table("PLANTS").members, dtype=object)
         for name, values in columns.items():
@@ -103,20 +108,28 @@ class LoadedModel:
         self.data = self.data.with_columns("PLANTS", **columns)
 
     def operation(self) -> Operation:
+        circuit, refined = self.circuit, self.variant.has("refined")
+        supply_c, flow_kg_s, temperature_c = map(self.read, ("supply_temperature", "plant_flow", "temperature"))
+        heating_k = supply_c - temperature_c[circuit.plant_junctions("return")]
+        heat_kw = flow_kg_s * heating_k * circuit.network.water.heat_capacity_j_kgk / 1000
         return Operation(
             self.circuit,
             demand_kw=self.read("demand") * 1000,
-            supply_temperature_c=self.read("supply_temperature"),
-            plant_flow_kg_s=self.read("plant_flow"),
+            supply_temperature_c=supply_c,
+            plant_flow_kg_s=flow_kg_s,
             pump_kw=self.read("pump_power") * 1000,
             source_heat_kw=self.read("heat") * 1000,
+            plant_heat_kw=heat_kw * self.read("heat_factor") if refined else heat_kw,
+            arrival_temperature_c=self.read("arrival")
+            if refined
+            else temperature_c[circuit.consumer_junctions("supply")],
             heating_flow_kg_s=self.read("heating_flow"),
             outlet_temperature_c=self.read(
                 "leaving_temperature" if self.variant.has("valves") else "outlet_temperature"
             ),
             line_flow_kg_s=self.read("flow"),
             pressure_bar=self.read("pressure"),
-            temperature_c=self.read("temperature"),
+            temperature_c=temperature_c,
             stored_heat_kwh=self.read("stored_heat")[0] * 1000,
             loss_kw=self.read("heat_loss")[0] * 1000,
         )
@@ -127,7 +140,9 @@ class LoadedModel:
         for name, default in self._defaults.items():
             values = self.read(name)
             if np.any(values != default):
-                series[name] = self._series(name, values, None if name in series else default)
+                series[name] = self._series(
+                    name, values, default if name not in series and np.mean(values != default) < 0.5 else None
+                )
         return replace(self.data, series=tuple(series.values()))
 
     def files(self, data: ModelData, start: Values) -> dict[str, str]:

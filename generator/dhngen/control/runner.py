@@ -10,11 +10,13 @@ import numpy as np
 from dhngen.control import guidance
 from dhngen.control.diagnosis import Violation, diagnose, slack_violations
 from dhngen.control.loaded import LoadedModel, Values
-from dhngen.control.penalty import Attempt, Phase, slack_sizes, solve_with_penalties
+from dhngen.control.penalty import Attempt, Phase, judge, slack_sizes, solve_with_penalties
 from dhngen.control.settings import Settings
 from dhngen.control.stages import stages_of
 from dhngen.engines.interface import EngineError, Outcome, Request
 from dhngen.network.operation import Operation
+
+_CONCEDED = ("arrival", "delivery", "reserve")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,8 @@ class Runner:
         self.model, self.settings = model, settings
         self.phases = {name: Phase() for name in ("stationary", "instantaneous", "guide", "horizon")}
         self.solver = settings.first_solver
+        # Of a refined plan on a possible day: what the consumers lack at any price is conceded, and not a broken limit.
+        self.conceding = False
 
     @property
     def time_is_up(self) -> bool:
@@ -61,6 +65,8 @@ class Runner:
 
     def attempt(self, phase: str, label: str, warm: bool = False, ignored: Collection[str] = ()) -> Attempt:
         settings = self.settings
+        if self.model.variant.has("refined"):
+            ignored = (*ignored, *_CONCEDED)  # their weights start high enough
         # Options are meant for the solver that the user named, or else for Ipopt.
         options = settings.solver_options if self.solver != "reduced" or settings.solver == "reduced" else {}
         stages = stages_of(self.model.data) if self.solver == "reduced" and not settings.variant.from_paper else None
@@ -90,6 +96,9 @@ class Runner:
     def conclude(self, attempt: Attempt, start: Values) -> Plan:
         """The model's present point as a plan. Raises EngineError if it does not even obey the equations."""
         model, fixed = self.model, 0
+        refined = model.variant.has("refined")
+        if refined:
+            attempt, start = self._settled(attempt), model.values()
         data = model.present_data()
         if self.settings.guided:
             # The plan must stand without the help that it was found with.
@@ -104,6 +113,31 @@ class Runner:
                 f" {outcome.point.worst} is off by {outcome.point.violation:.2g}."
             )
         operation = model.operation()
-        violations = diagnose(operation, model.variant.has("valves")) + slack_violations(model, slack_sizes(model))
+        violations = diagnose(
+            operation, model.variant.has("valves"), -model.read("arrival_margin") if refined else None
+        ) + slack_violations(model, slack_sizes(model))
         status = "infeasible" if violations else "optimal" if outcome.optimal and attempt.holds else "feasible"
         return Plan(status, operation, attempt, violations, fixed, partial(model.files, data, start))
+
+    def _settled(self, attempt: Attempt) -> Attempt:
+        """The same point, with data under which it has no slack from margins, and the objective is its cost.
+
+        A margin gives way by just its slack, and the steering by a constant, so the optimum stays where it is.
+        """
+        model = self.model
+        if self.conceding:
+            lacking_k = model.read("arrival_deficit")
+            if model.variant.has("valves"):
+                per_k = model.read("demand") / model.read("least_cooling")
+                missed = model.read("delivery_deficit")
+                lacking_k = np.maximum(lacking_k, np.divide(missed, per_k, out=0 * missed, where=per_k > 0))
+                model.write("delivery_deficit", 0)
+            model.set_parameter("arrival_margin", model.read("arrival_margin") - lacking_k * (lacking_k > 1e-9))
+            model.write("arrival_deficit", 0)
+        for margin, slack in (("heat_margin", "reserve_excess"), ("pump_margin", "pump_excess")):
+            asked, missed = model.read(margin), model.read(slack)
+            model.set_parameter(margin, asked - np.minimum(asked, missed))
+            model.write(slack, missed - np.minimum(asked, missed))
+        steering = model.engine.get("steering") + model.engine.get("steering_at_plan")
+        model.set_scalars(steering_at_plan=float(steering))
+        return judge(model, replace(attempt.outcome, point=model.engine.evaluate()), slack_sizes(model))

@@ -157,7 +157,7 @@ def _pipe_columns(circuit: Circuit, nodes: Sequence[str], line_flows: Floats) ->
         "roughness": [pipe.roughness_mm / 1000 for pipe in pipes],
         "heat_transfer": [pipe.heat_transfer_w_m2k for pipe in pipes],
         "wall_heat_capacity": [pipe.wall_heat_capacity_j_mk / 1e6 for pipe in pipes],
-        "cells": [pipe.cells(circuit.network.space.cell_m) for pipe in pipes],
+        "cells": [line.cells for line in circuit.lines],
         "usual_flow": _rough(line_flows).tolist(),
     }
 

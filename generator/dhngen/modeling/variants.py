@@ -33,6 +33,7 @@ LIMIT_SLACKS = (
     Slack("arrival", "arrival", "CONSUMERS", _DEFICIT, 100, "K", "Water that reaches a consumer too cold"),
     Slack("delivery", "arrival", "CONSUMERS", _DEFICIT, 2000, "MW", "Heat that a valve cannot pass", part="valves"),
     Slack("heat", "heat", "PLANTS", _BOTH, 1000, "MW", "Heat that a plant's sources cannot shed, or cannot give"),
+    Slack("reserve", "heat", "PLANTS", _EXCESS, 500, "MW", "Heat from what a margin holds back", part="refined"),
     Slack("pump", "pump", "PLANTS", _EXCESS, 1e4, "MW", "Pump power above its limit"),
     Slack("pressure", "pressure", "NODES", _BOTH, 100, "bar", "Pressure outside its range"),
     Slack("temperature", "temperature", "NODES", _DEFICIT, 100, "K", "Temperature below its limit"),
@@ -95,6 +96,11 @@ class Variant:
     def from_paper(self) -> bool:
         """Whether flow directions are a matter of complementarity, as in all of the paper's variants."""
         return self.mixing in _MIXING_SLACKS
+
+    @property
+    def second_order(self) -> bool:
+        """In time. The paper's variants keep the paper's schemes even when they are refined."""
+        return self.has("refined") and not self.from_paper
 
     @property
     def grid(self) -> str:

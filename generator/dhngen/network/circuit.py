@@ -29,6 +29,7 @@ class Line:
     head: int
     sign: int  # turns a flow from tail to head into the sign of the result tables
     one_way: bool  # presolve has shown that the flow cannot reverse
+    cells: int
 
     def turned(self) -> "Line":
         return replace(self, tail=self.head, head=self.tail, sign=-self.sign)
@@ -160,7 +161,7 @@ def build_circuit(network: Network, *, fix_directions: bool = True) -> Circuit:
         for pipe, direction in zip(pipes, presolve.supply_directions(edges, plants, drawing), strict=True):
             ends = [number[Junction(node, side)] for node in (pipe.from_node, pipe.to_node)]
             tail, head = ends if side == "supply" else reversed(ends)
-            line = Line(pipe, side, tail, head, sign=1, one_way=direction != 0)
+            line = Line(pipe, side, tail, head, sign=1, one_way=direction != 0, cells=pipe.cells(network.space.cell_m))
             lines.append(line.turned() if direction < 0 else line)
 
     heights = {node.id: node.height_m for node in network.nodes}

@@ -19,6 +19,8 @@ class Operation:
     plant_flow_kg_s: Floats
     pump_kw: Floats
     source_heat_kw: Floats
+    plant_heat_kw: Floats  # what the water takes up, whether or not the sources can give it
+    arrival_temperature_c: Floats
     heating_flow_kg_s: Floats  # of the consumers, without their bypass
     outlet_temperature_c: Floats  # of that flow
     line_flow_kg_s: Floats  # from tail to head
@@ -32,17 +34,9 @@ class Operation:
         return self.temperature_c[self.circuit.plant_junctions("return")]
 
     @property
-    def arrival_temperature_c(self) -> Floats:
-        return self.temperature_c[self.circuit.consumer_junctions("supply")]
-
-    @property
-    def plant_heat_kw(self) -> Floats:
-        """What the water takes up, whether or not the sources can give it."""
-        return self._heat_kw(self.plant_flow_kg_s, self.supply_temperature_c - self.return_temperature_c)
-
-    @property
     def consumer_heat_kw(self) -> Floats:
-        return self._heat_kw(self.heating_flow_kg_s, self.arrival_temperature_c - self.outlet_temperature_c)
+        cooling_k = self.arrival_temperature_c - self.outlet_temperature_c
+        return self.heating_flow_kg_s * cooling_k * self.circuit.network.water.heat_capacity_j_kgk / 1000
 
     @property
     def cost_eur_h(self) -> Floats:
@@ -54,6 +48,3 @@ class Operation:
     def over_the_day(self, per_hour: Floats) -> float:
         """The trapezoidal sum over time, and over rows."""
         return float(np.trapezoid(per_hour, self.circuit.network.time.points_h).sum())
-
-    def _heat_kw(self, flow_kg_s: Floats, difference_k: Floats) -> Floats:
-        return flow_kg_s * difference_k * self.circuit.network.water.heat_capacity_j_kgk / 1000

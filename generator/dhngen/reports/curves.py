@@ -41,8 +41,11 @@ class Scale:
     least_span: float = 1.0  # so that rounding noise is not blown up to fill the plot
 
 
-def limit(label: str, axis: Axis, value: float, colour: str) -> Curve:
-    return Curve(label, np.array([0, axis.end]), np.full(2, value), colour, "limit")
+def limit(label: str, axis: Axis, value: float | Floats, colour: str) -> Curve:
+    """One value, or one for each of evenly spaced times."""
+    values = np.ravel(value)
+    values = np.full(2, values[0]) if np.all(values == values[0]) else values
+    return Curve(label, np.linspace(0, axis.end, len(values)), values, colour, "limit")
 
 
 def rounded(values: Floats, digits: int) -> list[Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dhngen.network.model import Floats
+from dhngen.network.points import at_points, corners_h, planned_demand_kw
 from dhngen.reports.curves import Curve, Scale, curve_plot, limit
 from dhngen.reports.plots import BLUE, GREY, INK, RED, Plot, colour, shown
 from dhngen.reports.times import time_axis
@@ -59,7 +60,7 @@ def _plant_colours(result: Result, alone: str) -> list[str]:
 def _heat(result: Result) -> Plot:
     network, time_h = result.network, result.network.time.points_h
     heat_kw = by_thing(result, "sources", "heat_kw")
-    cheapest_first = np.argsort(network.price_eur_mwh(time_h).mean(axis=1), kind="stable")
+    cheapest_first = np.argsort(at_points(network, "sources", "cost_eur_mwh").mean(axis=1), kind="stable")
     curves = [Curve(shown(network.sources[n].id), time_h, heat_kw[n], colour(n), "stacked") for n in cheapest_first]
     curves.append(Curve("Demand", time_h, by_thing(result, "totals", "demand_kw")[0], INK, "dashed"))
     caption = "The sources, stacked. Heat above the demand covers losses or is stored in the pipes."
@@ -70,21 +71,25 @@ def _heat(result: Result) -> Plot:
     return curve_plot(("heat", "Demand and production", caption), time_axis(network), curves, _HEAT)
 
 
-def _with_limits(result: Result, curves: Sequence[Curve], limits_kw: Sequence[float]) -> list[Curve]:
+def _with_limits(result: Result, curves: Sequence[Curve], limits_kw: Sequence[Floats]) -> list[Curve]:
+    """A limit has one value, or one for each time point."""
     axis, highest_kw = time_axis(result.network), max(curve.y.max() for curve in curves)
     both = []
     for curve, limit_kw in zip(curves, limits_kw, strict=True):
-        note = f"limit {limit_kw:,.7g} kW" if np.isfinite(limit_kw) else "no limit"
+        least_kw, most_kw = limit_kw.min(), limit_kw.max()
+        note = (
+            "limit varies" if least_kw < most_kw else f"limit {most_kw:,.7g} kW" if np.isfinite(most_kw) else "no limit"
+        )
         both.append(Curve(f"{curve.label} ({note})", curve.x, curve.y, curve.colour))
-        if limit_kw <= _NEAR * highest_kw:
-            both.append(limit("", axis, limit_kw, curve.colour))
+        if least_kw <= _NEAR * highest_kw:
+            both.append(limit("", axis, np.where(limit_kw <= _NEAR * highest_kw, limit_kw, np.nan), curve.colour))
     return both
 
 
 def _sources(result: Result) -> Plot:
     network, heat_kw = result.network, by_thing(result, "sources", "heat_kw")
     curves = [Curve(shown(s.id), network.time.points_h, heat_kw[n], colour(n)) for n, s in enumerate(network.sources)]
-    curves = _with_limits(result, curves, [source.max_heat_kw for source in network.sources])
+    curves = _with_limits(result, curves, list(at_points(network, "sources", "max_heat_kw")))
     heading = (
         "sources",
         "Sources and their limits",
@@ -97,7 +102,7 @@ def _pumps(result: Result) -> Plot:
     network = result.network
     rows = zip(_named(result, "pump"), by_thing(result, "plants", "pump_kw"), _plant_colours(result, BLUE), strict=True)
     curves = [Curve(label, network.time.points_h, power_kw, tint) for label, power_kw, tint in rows]
-    curves = _with_limits(result, curves, [plant.max_pump_kw for plant in network.plants])
+    curves = _with_limits(result, curves, [np.array([plant.max_pump_kw]) for plant in network.plants])
     heading = ("pumps", "Pump power", "The pressure that a plant adds, times the volume that it moves.")
     return curve_plot(heading, time_axis(network), curves, Scale("Power", "kW", from_zero=True, least_span=0.01))
 
@@ -122,10 +127,10 @@ def _supply(result: Result, constant: Result | None) -> Plot:
 
 
 def _prices(result: Result) -> Plot:
-    network, time_h = result.network, result.network.time.points_h
+    network, time_h = result.network, corners_h(result.network)
     prices = network.price_eur_mwh(time_h)
     curves = [Curve(shown(s.id), time_h, prices[n], colour(n), "held") for n, s in enumerate(network.sources)]
-    heading = ("prices", "Prices", "What each source's heat costs at the plan's time points.")
+    heading = ("prices", "Prices", "What each source's heat costs.")
     return curve_plot(heading, time_axis(network), curves, Scale("Price", "EUR/MWh", from_zero=True))
 
 
@@ -144,12 +149,12 @@ def _stored_heat(result: Result, constant: Result | None) -> Plot:
 
 def _coldest_consumer(result: Result, replayed: Replayed | None) -> Plot | None:
     network, time_h, axis = result.network, result.network.time.points_h, time_axis(result.network)
-    drawing = network.demand_kw(time_h) > 0
+    drawing = planned_demand_kw(network) > 0
     if not drawing.any():
         return None
     arriving_c = by_thing(result, "consumers", "supply_temperature_c")
-    needed_c = np.array([consumer.min_supply_temperature_c for consumer in network.consumers])
-    row = int(np.where(drawing, arriving_c - needed_c[:, None], np.inf).min(axis=1).argmin())
+    needed_c = at_points(network, "consumers", "min_supply_temperature_c")
+    row = int(np.where(drawing, arriving_c - needed_c, np.inf).min(axis=1).argmin())
     if replayed is not None and replayed.verdict["worst_consumer"] is not None:
         row = [consumer.id for consumer in network.consumers].index(replayed.verdict["worst_consumer"])
     curves = [Curve("Simulation" if result.status == "simulated" else "Plan", time_h, arriving_c[row], INK)]

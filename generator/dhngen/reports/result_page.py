@@ -1,19 +1,17 @@
 """The report of a plan or a simulation."""
 
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from dhngen.reports.curves import rounded
 from dhngen.reports.day import Replayed, delivery_plots, operation_plots
+from dhngen.reports.ledger import ledger_of
 from dhngen.reports.network_map import map_data, map_of, map_plot
 from dhngen.reports.page import Report, figure_files, render
 from dhngen.reports.plots import WIDE_IN, Plot, colour, mosaic
 from dhngen.reports.pressure import pressure_plot, worst_path
 from dhngen.reports.saving import caveats, saving_of, temperatures_at_start
 from dhngen.reports.times import time_labels
-from dhngen.results.result import Result, by_thing
+from dhngen.results.result import Result
 
 
 def result_report(result: Result, baseline: Result | str, replayed: Replayed | None, figures: str | None) -> Report:
@@ -34,7 +32,8 @@ def result_report(result: Result, baseline: Result | str, replayed: Replayed | N
         caveats=saving and caveats(saving, bool(verdict and not verdict["holds"])),
         no_saving=baseline,
         constant_temperatures=constant and temperatures_at_start(constant),
-        ledgers=[_ledger(each) for each in (result, constant) if each],
+        ledgers=[ledger_of(each) for each in (result, constant) if each],
+        colours=[colour(row) for row in range(len(network.sources))],
         operation=operation,
         delivery=_in_full_rows(delivery),
         layout=view.layout,
@@ -53,15 +52,3 @@ def result_report(result: Result, baseline: Result | str, replayed: Replayed | N
 def _in_full_rows(plots: list[Plot]) -> list[Plot]:
     """The page has two columns, and a plot that is left over takes both."""
     return [*plots[:-1], replace(plots[-1], size_in=WIDE_IN)] if len(plots) % 2 else plots
-
-
-def _ledger(result: Result) -> dict[str, Any]:
-    """Energy and cost, by source and for the pumps."""
-    network, time_h, energy = result.network, result.network.time.points_h, result.summary["energy_kwh"]
-    eur_h = by_thing(result, "sources", "heat_kw") * network.price_eur_mwh(time_h) / 1000
-    costs_eur = np.array([np.trapezoid(row, time_h) for row in eur_h])
-    sources = [
-        {"id": source.id, "colour": colour(row), "kwh": energy["sources"][source.id], "eur": costs_eur[row]}
-        for row, source in enumerate(network.sources)
-    ]
-    return {"result": result, "energy": energy, "sources": sources, "pumps_eur": result.cost_eur - costs_eur.sum()}

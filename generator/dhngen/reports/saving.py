@@ -1,9 +1,11 @@
-"""What a plan saves against the best constant supply temperature."""
+"""What a plan saves against the best constant supply temperature, replay against replay."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from dhngen.network.points import at_points
+from dhngen.reports.ledger import Ledger, ledger_of
 from dhngen.results.result import Result, by_thing
 
 # A source that gives less than this share of the heat is off, but for the solver's rounding.
@@ -22,16 +24,17 @@ class Saving:
     price_eur_mwh: float
     price_range_eur_mwh: tuple[float, float]  # the least and the most that the constant plan pays
 
-    def stored_eur(self, result: Result) -> float:
-        return -stored_change_kwh(result) * self.price_eur_mwh / 1000
+    def stored_eur(self, ledger: Ledger) -> float:
+        return -ledger.stored_change_kwh * self.price_eur_mwh / 1000
 
-    def net_eur(self, result: Result) -> float:
-        return result.cost_eur + self.stored_eur(result)
+    def net_eur(self, ledger: Ledger) -> float:
+        return ledger.cost_eur + self.stored_eur(ledger)
 
     def at(self, price_eur_mwh: float) -> float:
         """The saving in EUR, with stored heat at this price."""
-        more_kwh = stored_change_kwh(self.plan) - stored_change_kwh(self.constant)
-        return self.constant.cost_eur - self.plan.cost_eur + more_kwh * price_eur_mwh / 1000
+        plan, constant = ledger_of(self.plan), ledger_of(self.constant)
+        more_kwh = plan.stored_change_kwh - constant.stored_change_kwh
+        return constant.cost_eur - plan.cost_eur + more_kwh * price_eur_mwh / 1000
 
     @property
     def eur(self) -> float:
@@ -45,22 +48,17 @@ class Saving:
     @property
     def percent(self) -> float | None:
         """None where negative prices leave no cost to take a share of."""
-        whole = self.net_eur(self.constant)
+        whole = self.net_eur(ledger_of(self.constant))
         return 100 * self.eur / whole if whole > 0.005 else None
 
 
-def stored_change_kwh(result: Result) -> float:
-    return float(result.summary["energy_kwh"]["stored_change"])
-
-
 def saving_of(plan: Result, constant: Result) -> Saving:
-    time_h = constant.network.time.points_h
-    heat_kw, prices = by_thing(constant, "sources", "heat_kw"), constant.network.price_eur_mwh(time_h)
-    made_kwh = np.trapezoid(heat_kw, time_h).sum()
+    ledger, prices = ledger_of(constant), at_points(constant.network, "sources", "cost_eur_mwh")
+    heat_kw, made_kwh = by_thing(constant, "sources", "heat_kw"), sum(ledger.sources_kwh.values())
     if made_kwh < 1e-3:
         return Saving(plan, constant, float(prices.mean()), (float(prices.min()), float(prices.max())))
     paid = prices[heat_kw > _RUNNING * heat_kw.max()]
-    mean = np.trapezoid(heat_kw * prices, time_h).sum() / made_kwh
+    mean = 1000 * sum(ledger.sources_eur.values()) / made_kwh
     return Saving(plan, constant, float(mean), (float(paid.min()), float(paid.max())))
 
 
@@ -97,17 +95,16 @@ def caveats(saving: Saving, broken_in_replay: bool) -> list[str]:
             "The constant temperature is the cheaper of the two. It is free to choose its start, and need not end"
             " with the heat that it began with."
             + ' This plan was allowed to drain the pipes (final_heat = "free"), and is charged for that here.'
-            * (plan.status != "simulated" and plan.network.time.final_heat == "free" and saving.stored_eur(plan) > 0)
-        )
-    if plan.status == "simulated" or plan.summary.get("variant") != "smooth-upwind":
-        model = "plug flow" if plan.status == "simulated" else plan.summary.get("variant")
-        lines.append(
-            f"This cost comes from {model} and the constant plan's from smooth-upwind; the models differ a little."
+            * (
+                plan.status != "simulated"
+                and plan.network.time.final_heat == "free"
+                and ledger_of(plan).stored_change_kwh < 0
+            )
         )
     if constant.status != "optimal":
         lines.append("The constant plan meets every limit but is not shown to be the best, so the saving may be less.")
-    if plan.summary.get("safe"):
-        lines.append("This plan pays for safety margins, and the constant plan does not.")
+    if not constant.summary["replay"]["holds"]:
+        lines.append("The constant plan breaks limits in plug flow. Keeping them would make it dearer.")
     if broken_in_replay:
         lines.append("This plan breaks limits in plug flow. Keeping them would take away some of any saving.")
     return lines

@@ -97,6 +97,7 @@ def _consumer_table(operation: Operation) -> Columns:
     arriving_c = np.array(
         [circuit.temperature_at(Junction(c.node, "supply"), operation.temperature_c) for c in consumers]
     )
+    arriving_c[rows] = operation.arrival_temperature_c
     leaving_c = at_points(network, "consumers", "return_temperature_c")
     leaving_c[rows] = operation.outlet_temperature_c
     bypass_kg_s = np.array([consumer.bypass_kg_s for consumer in consumers]).reshape(-1, 1)

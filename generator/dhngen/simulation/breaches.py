@@ -26,6 +26,7 @@ class Breach:
     hours: float
     amount: float  # beyond the limit, at the worst time
     unit: str
+    severity: float  # the amount over what is tolerated
 
     def describe(self) -> str:
         return (
@@ -42,7 +43,8 @@ def _breach(
     thing: str, name: str, limit: str, unit: str, time_h: Floats, beyond: Floats, size: float = 0.0
 ) -> Iterator[Breach]:
     """`beyond` has a value at each time, or one for each interval between them."""
-    broken = beyond > max(TOLERATED[unit], TOLERATED_SHARE * size)
+    tolerated = max(TOLERATED[unit], TOLERATED_SHARE * size)
+    broken, amount = beyond > tolerated, float(beyond.max())
     if not broken.any():
         return
     if len(beyond) == len(time_h):
@@ -50,7 +52,7 @@ def _breach(
     else:
         starts_h, ends_h, hours = time_h[:-1], time_h[1:], np.diff(time_h) @ broken
     first_h, last_h, worst_h = float(starts_h[broken][0]), float(ends_h[broken][-1]), float(ends_h[beyond.argmax()])
-    yield Breach(thing, name, limit, first_h, last_h, worst_h, float(hours), float(beyond.max()), unit)
+    yield Breach(thing, name, limit, first_h, last_h, worst_h, float(hours), amount, unit, amount / float(tolerated))
 
 
 def _plant_breaches(trace: Trace) -> Iterator[Breach]:

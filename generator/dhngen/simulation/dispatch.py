@@ -7,9 +7,7 @@ import numpy as np
 from dhngen.network.model import Floats, Ints, Network
 from dhngen.simulation.trace import Trace, between
 
-# Ramps hold over any stretch as long as the plan's step. They are looked at in parts of that step of about this length.
-_RAMP_GRID_S = 300.0
-_MOST_PARTS = 12
+_RAMP_GRID_S = 300.0  # ramps hold between moments about this far apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +32,12 @@ def dispatch(trace: Trace) -> Dispatch:
     network, middles_h = trace.circuit.network, between(trace.time_h)
     prices, most_kw = network.price_eur_mwh(middles_h), network.values("sources", "max_heat_kw", middles_h)
     heat_kw = np.zeros(prices.shape)
-    for plant, needed_kw in zip(network.plants, np.maximum(between(trace.plant_heat_kw), 0), strict=True):
+    for plant, needed_kw in zip(network.plants, np.maximum(trace.plant_heat_kw, 0), strict=True):
         rows = np.flatnonzero([source.plant == plant.id for source in network.sources])
-        heat_kw[rows] = _cheapest_first(prices[rows], most_kw[rows], needed_kw)
+        heat_kw[rows] = _cheapest_first(prices[rows], most_kw[rows], between(needed_kw))
         if len(rows) > 1:
-            heat_kw[rows] = _within_ramps(network, rows, trace.time_h, heat_kw[rows], prices[rows], most_kw[rows])
+            time_h, moved_kw = _for_ramps(network, rows, trace.time_h, needed_kw)
+            heat_kw[rows] = _moved(heat_kw[rows], np.array([np.interp(middles_h, time_h, row) for row in moved_kw]))
     pump_eur_h = network.values("plants", "pump_cost_eur_mwh", middles_h) * between(trace.plant_pump_kw) / 1000
     return Dispatch(trace.time_h, heat_kw, prices * heat_kw / 1000, pump_eur_h)
 
@@ -53,43 +52,38 @@ def _cheapest_first(prices: Floats, most_kw: Floats, needed_kw: Floats) -> Float
     return heat_kw
 
 
-def _within_ramps(
-    network: Network, rows: Ints, time_h: Floats, heat_kw: Floats, prices: Floats, most_kw: Floats
-) -> Floats:
-    """Moves heat between one plant's sources as cheaply as their ramps ask for, by a linear program."""
-    parts = min(max(round(network.time.step_s / _RAMP_GRID_S), 1), _MOST_PARTS)
-    hours = np.diff(time_h)
-    part_of = np.unique((between(time_h) * 3600 / network.time.step_s * parts).astype(np.int64), return_inverse=True)[1]
-
-    def mean(values: Floats) -> Floats:
-        return np.array([np.bincount(part_of, row * hours) for row in values]) / np.bincount(part_of, hours)
-
-    reach_kw = np.array([network.sources[row].ramp_kw_h for row in rows]) * network.time.step_s / 3600
-    first_kw = mean(heat_kw)
-    if np.all(reach_kw >= np.abs(first_kw[:, parts:] - first_kw[:, :-parts]).T):
-        return heat_kw
+def _for_ramps(network: Network, rows: Ints, fine_h: Floats, needed_kw: Floats) -> tuple[Floats, Floats]:
+    """Some moments, and the heat that must then move between one plant's sources for their ramps to hold."""
+    count = network.time.steps * max(round(network.time.step_s / _RAMP_GRID_S), 1) + 1
+    time_h = np.linspace(0, fine_h[-1], count)
+    sources = [network.sources[row] for row in rows]
+    prices = network.values("sources", "cost_eur_mwh", time_h, sources)
+    most_kw = np.minimum(*(network.values("sources", "max_heat_kw", time_h - lag, sources) for lag in (0, 1e-6)))
+    first_kw = _cheapest_first(prices, most_kw, np.interp(time_h, fine_h, needed_kw))
+    reach_kw = np.array([source.ramp_kw_h for source in sources]) * time_h[1]
+    if np.all(np.abs(np.diff(first_kw)) <= reach_kw[:, None]):
+        return time_h, np.zeros(first_kw.shape)
 
     from scipy import optimize, sparse  # slow to import, and many plants have no ramp that binds
 
-    sources, count = first_kw.shape
     ramped = np.flatnonzero(np.isfinite(reach_kw))
-    change = sparse.eye_array(count - parts, count, k=parts) - sparse.eye_array(count - parts, count)
-    changes = sparse.kron(sparse.csr_array(np.eye(sources)[ramped]), change)
+    change = sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+    changes = sparse.kron(sparse.csr_array(np.eye(len(rows))[ramped]), change)
     # A ramp that the heat cannot obey is exceeded, as little as can be. The replay names that breach.
-    excess = sparse.eye_array(changes.shape[0])
-    matrix = sparse.block_array(
-        [[changes, excess, -excess], [sparse.hstack([sparse.eye_array(count)] * sources), None, None]]
-    )
-    reach, total_kw = reach_kw[ramped].repeat(count - parts), first_kw.sum(axis=0)
-    spare = np.ones(2 * changes.shape[0])
+    excess, spare = sparse.eye_array(changes.shape[0]), np.ones(2 * changes.shape[0])
+    totals = sparse.hstack([sparse.eye_array(count)] * len(rows))
+    matrix = sparse.block_array([[changes, excess, -excess], [totals, None, None]])
+    reach, total_kw = reach_kw[ramped].repeat(count - 1), first_kw.sum(axis=0)
     found = optimize.milp(
-        np.append(mean(prices), 1000 * (1 + np.abs(prices).max()) * spare),
+        np.append(prices, 1000 * (1 + np.abs(prices).max()) * spare),
         constraints=optimize.LinearConstraint(matrix, np.append(-reach, total_kw), np.append(reach, total_kw)),
-        bounds=optimize.Bounds(0, np.append(np.maximum(mean(most_kw), first_kw), np.inf * spare)),
+        bounds=optimize.Bounds(0, np.append(np.maximum(most_kw, first_kw), np.inf * spare)),
     )
-    moved_kw = found.x[: sources * count].reshape(sources, count) - first_kw
-    # A source gives up the same share of its heat all through a part, and the others take that.
-    given = np.divide(-moved_kw, first_kw, out=np.zeros(first_kw.shape), where=(moved_kw < 0) & (first_kw > 0))
-    taken = np.maximum(moved_kw, 0) / np.maximum(np.maximum(moved_kw, 0).sum(axis=0), 1e-300)
-    freed_kw = heat_kw * given[:, part_of]
-    return heat_kw - freed_kw + freed_kw.sum(axis=0) * taken[:, part_of]
+    return time_h, found.x[: first_kw.size].reshape(first_kw.shape) - first_kw
+
+
+def _moved(heat_kw: Floats, moved_kw: Floats) -> Floats:
+    """No source gives up more than it has, and the total stays."""
+    freed_kw, taken_kw = np.clip(-moved_kw, 0, heat_kw), np.maximum(moved_kw, 0)
+    total_kw = taken_kw.sum(axis=0)
+    return heat_kw - freed_kw * (total_kw > 0) + freed_kw.sum(axis=0) * taken_kw / np.maximum(total_kw, 1e-300)

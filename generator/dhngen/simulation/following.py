@@ -6,15 +6,22 @@ from dhngen.network.model import Floats, Network
 from dhngen.network.operation import Operation
 from dhngen.network.schedule import Schedule, constant_schedule
 from dhngen.simulation.replay import Progress, Replay, replay
+from dhngen.simulation.standing import Hottest
 
 
-def replay_operation(operation: Operation, progress: Progress | None = None) -> Replay:
+def replay_operation(operation: Operation, progress: Progress | None = None, hottest: Hottest | None = None) -> Replay:
     columns = operation.supply_temperature_c, operation.plant_flow_kg_s, operation.plant_heat_kw
-    return replay_plan(operation.circuit.network, *columns, progress=progress)
+    return replay_plan(operation.circuit.network, *columns, progress=progress, hottest=hottest)
 
 
 def replay_plan(
-    network: Network, temperature_c: Floats, flow_kg_s: Floats, heat_kw: Floats, *, progress: Progress | None
+    network: Network,
+    temperature_c: Floats,
+    flow_kg_s: Floats,
+    heat_kw: Floats,
+    *,
+    progress: Progress | None,
+    hottest: Hottest | None = None,
 ) -> Replay:
     """Plants keep their planned shares of the flow, since the consumers decide the total."""
     time_h, total = network.time.points_h, flow_kg_s.sum(axis=0)
@@ -22,4 +29,4 @@ def replay_plan(
     shares = constant_schedule(network).share.repeat(len(time_h), axis=1)
     if moving.any():
         shares = np.array([np.interp(time_h, time_h[moving], row[moving] / total[moving]) for row in flow_kg_s])
-    return replay(network, Schedule(time_h, temperature_c, shares), heat_kw, progress=progress)
+    return replay(network, Schedule(time_h, temperature_c, shares), heat_kw, hottest=hottest, progress=progress)

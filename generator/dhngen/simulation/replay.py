@@ -62,7 +62,12 @@ class Replay:
     @property
     def avoidable_shortfall_k(self) -> float:
         """The worst shortfall at times at which another plan would have none."""
-        return float(self.trace.worst_near_points(self.shortfall_k, 0.5)[self.unavoidable_k == 0].max(initial=0))
+        return float(self.avoidable_k.max(initial=0))
+
+    @cached_property
+    def avoidable_k(self) -> Floats:
+        """Each consumer's worst shortfall within half a step of each time point; -inf where no plan can help."""
+        return np.where(self.unavoidable_k == 0, self.trace.worst_near_points(self.shortfall_k, 0.5), -np.inf)
 
     @cached_property
     def cold_consumers(self) -> list[ColdConsumer]:

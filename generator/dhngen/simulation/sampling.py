@@ -24,6 +24,8 @@ def operation_of(trace: Trace, shared: Dispatch) -> Operation:
         plant_flow_kg_s=trace.plant_flow_kg_s[:, points],
         pump_kw=trace.plant_pump_kw[:, points],
         source_heat_kw=share * np.maximum(trace.plant_heat_kw[plant_of][:, points], 0),
+        plant_heat_kw=trace.plant_heat_kw[:, points],
+        arrival_temperature_c=trace.consumer_supply_temperature_c[rows][:, points],
         heating_flow_kg_s=trace.consumer_flow_kg_s[rows][:, points] - bypass_kg_s,
         outlet_temperature_c=np.minimum(agreed_c, trace.consumer_supply_temperature_c[rows][:, points]),
         line_flow_kg_s=trace.line_flow_kg_s,

@@ -31,6 +31,7 @@ class Hottest:
                 row[0] = plant.initial_supply_temperature_c
             if math.isfinite(plant.temperature_ramp_k_h):
                 row[:] = (row + plant.temperature_ramp_k_h * np.abs(time_h[:, None] - time_h)).min(axis=1)
+        self.supply_c = supply_c
         # With several plants, water may stand between them at some shares and not at others.
         alone = np.array([[float(plant is network.main_plant)] for plant in network.plants])
         shares = [constant_schedule(network).share, alone][: len(network.plants)]

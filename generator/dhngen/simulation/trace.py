@@ -57,10 +57,13 @@ class Trace:
         spans = zip(*self.time_h.searchsorted([points_h - reach_h, points_h + reach_h]), strict=True)
         return np.array([values[:, first:end].max(axis=1) for first, end in spans]).T
 
-    def mean_near_points(self, values: Floats) -> Floats:
-        """The mean under each time point's hat, so that the trapezoidal sum over the points is the integral."""
-        points_h, means = self.time_h[self.points], between(values)
-        return np.array([weighted_mean(points_h, self.time_h[:-1], row) for row in means]).reshape(-1, len(points_h))
+    def along(self, at_points: Floats) -> Floats:
+        """Values at the plan's time points, as lines over all times."""
+        return np.array([np.interp(self.time_h, self.time_h[self.points], row) for row in at_points])
+
+    def mean_near_points(self, means: Floats) -> Floats:
+        """Of a value for each interval, under each time point's hat. The trapezoidal sum of these is the integral."""
+        return np.array([weighted_mean(self.time_h[self.points], self.time_h[:-1], row) for row in means])
 
 
 def between(values: Floats) -> Floats:

@@ -156,14 +156,6 @@ param min_pressure {NODES};                     # [bar]
 param max_pressure {NODES};                     # [bar]
 param keep_heat binary;                         # 1: end with the heat that the pipes began with
 
-# Margins tighten a limit where the grid is too coarse to be trusted with it.
-param arrival_margin {CONSUMERS, POINTS} >= 0, default 0;            # [K]
-param heat_margin {PLANTS, POINTS} >= 0, default 0;                  # [MW]
-param pump_margin {PLANTS, POINTS} >= 0, default 0;                  # [MW]
-param ramp_margin {SOURCES, POINTS} >= 0, default 0;                 # [MW/h]
-param flow_margin {PLANTS, POINTS} >= 0, default 0;                  # [kg/s]
-param pressure_margin {POINTS} >= 0, default 0;                      # [bar]
-
 
 # =============================================================================
 # Variables
@@ -188,7 +180,7 @@ var supply_temperature {a in PLANTS, t in POINTS}                    # [C]
         then initial_supply_temperature[a] else max_supply_temperature[a],
     := initial_supply_temperature[a];
 
-var plant_flow {a in PLANTS, t in POINTS} >= flow_margin[a,t],       # [kg/s]
+var plant_flow {a in PLANTS, t in POINTS} >= 0,                      # [kg/s]
     := usual_plant_flow[a] * relative_load[t];
 
 var pump_lift {a in PLANTS, POINTS} >= 0,                            # [bar]
@@ -425,7 +417,7 @@ subject to consumer_heat {c in CONSUMERS, t in TIMES: demand[c,t] > 0}:
 # While it draws heat, its water must arrive warm enough.
 subject to consumer_temperature {c in CONSUMERS, t in TIMES: demand[c,t] > 0}:
     temperature[inlet[c],t] + arrival_deficit[c,t]
-    >= min_inlet_temperature[c] + arrival_margin[c,t];
+    >= min_inlet_temperature[c];
 
 # Its valve can throttle, but not pump.
 subject to consumer_pressure {c in CONSUMERS, t in TIMES}:
@@ -445,7 +437,7 @@ subject to pump {a in PLANTS, t in TIMES}:
     pressure[discharge[a],t] - pressure[intake[a],t] = pump_lift[a,t];
 
 subject to pump_limit {a in PLANTS, t in TIMES: max_pump_power[a] < Infinity}:
-    pump_power[a,t] - pump_excess[a,t] <= max_pump_power[a] - pump_margin[a,t];
+    pump_power[a,t] - pump_excess[a,t] <= max_pump_power[a];
 
 # A plant's sources heat its water from the return to the supply temperature.
 subject to plant_heat {a in PLANTS, t in TIMES}:
@@ -453,16 +445,11 @@ subject to plant_heat {a in PLANTS, t in TIMES}:
     - plant_flow[a,t] * heat_capacity * (supply_temperature[a,t] - temperature[intake[a],t])
     = heat_excess[a,t] - heat_deficit[a,t];
 
-# A margin keeps part of their capacity in reserve.
-subject to plant_reserve {a in PLANTS, t in TIMES: heat_margin[a,t] > 0}:
-    sum {s in SOURCES_AT[a]} heat[s,t]
-    <= max(sum {s in SOURCES_AT[a]} max_heat[s] - heat_margin[a,t], 0);
-
 # Heat and supply temperature can change only so fast.
 subject to source_ramp {s in SOURCES, t in TIMES: t > 0 and heat_ramp[s] < Infinity}:
-    -(heat_ramp[s] - ramp_margin[s,t]) * step_hours
+    -heat_ramp[s] * step_hours
     <= heat[s,t] - heat[s,t-1]
-    <= (heat_ramp[s] - ramp_margin[s,t]) * step_hours;
+    <= heat_ramp[s] * step_hours;
 
 subject to supply_ramp {a in PLANTS, t in TIMES: t > 0 and temperature_ramp[a] < Infinity}:
     -temperature_ramp[a] * step_hours
@@ -476,9 +463,9 @@ subject to supply_ramp {a in PLANTS, t in TIMES: t > 0 and temperature_ramp[a] <
 
 # Too little pressure lets the water boil, and too much bursts a pipe.
 subject to pressure_range {n in NODES, t in TIMES}:
-    min_pressure[n] + pressure_margin[t]
+    min_pressure[n]
     <= pressure[n,t] + pressure_deficit[n,t] - pressure_excess[n,t]
-    <= max_pressure[n] - pressure_margin[t];
+    <= max_pressure[n];
 
 # Water cools no further than the ground, so only a higher limit needs a row.
 subject to temperature_floor {n in NODES, t in TIMES: min_temperature > lowest_temperature}:
@@ -515,4 +502,4 @@ var penalty = sum {t in TIMES} (
 
 minimize total_cost: operating_cost + penalty;
 
-# Checksum aeb7797f: by this, dhngen tells an edited file and keeps a copy.
+# Checksum 6fc645a8: by this, dhngen tells an edited file and keeps a copy.

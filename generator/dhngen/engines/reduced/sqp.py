@@ -92,7 +92,8 @@ class Search:
                 return CONVERGED
             merit.follow(step)
             before = merit(point.values)
-            noise = 1e-10 * (abs(before) + self._unit)
+            # Limits that bind are met only to round-off, and the cost feels that at their multipliers.
+            noise = 1e-10 * (abs(before) + self._unit) + 2 * MISSED * np.abs(step.multipliers * step.sides.held).sum()
             modelled = merit(point.values + step.change) + step.controls @ hessian @ step.controls / 2
             predicted = max(before - modelled, 0) + noise
             step, trial = self._try(hessian, step, good=before - 0.6 * predicted + noise)

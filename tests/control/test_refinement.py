@@ -1,0 +1,132 @@
+"""What a default plan promises is what the water does."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dhngen
+from control.plans import command, network, plan, slow_unless
+from control.test_cases import COSTS_EUR
+from dhngen.control.runner import Runner
+from dhngen.network.model import Series
+from dhngen.results.result import by_thing
+from support import CASES, FAULTS, outside_data
+
+
+def refined(name, overrides=None, **options):
+    return plan(name, overrides, verify=True, **options)
+
+
+def assert_true(result):
+    replay, day = result.summary["replay"], result.network
+    assert (result.status, replay["holds"]) == ("optimal", True)
+    assert replay["worst_shortfall_k"] <= (0.1 if len(day.plants) == 1 else 0.3)
+    assert result.cost_eur == pytest.approx(replay["cost_eur"], rel=0.005)
+    if day.time.final_heat == "kept":
+        assert replay["stored_change_kwh"] >= -0.002 * replay["delivered_kwh"]
+
+
+def sharp_turns(result):
+    """Where the supply temperature turns round, and its slope changes by more than 1 K a step."""
+    change = np.diff(by_thing(result, "plants", "supply_temperature_c")[0])
+    return np.count_nonzero((change[1:] * change[:-1] < 0) & (np.abs(np.diff(change)) > 1))
+
+
+QUICK = ("aroma", "base", "demand-gap", "two-plants")
+
+
+@pytest.mark.parametrize("name", [slow_unless(name in QUICK, name) for name in ("aroma", "street", *COSTS_EUR)])
+def test_the_default_plan_is_true(name):
+    assert_true(refined(name))
+
+
+@pytest.mark.slow
+def test_so_it_is_in_a_town_whose_second_plant_restarts():
+    assert_true(dhngen.solve(outside_data("verbier-day")))
+
+
+def test_the_set_points_do_not_zigzag():
+    assert sharp_turns(refined("aroma")) <= 5 < sharp_turns(plan("aroma"))
+    assert sharp_turns(dhngen.solve(FAULTS / "saving-overstated")) <= 2
+
+
+def test_a_lower_pace_gives_calmer_set_points():
+    def travel_k(result):
+        return np.abs(np.diff(by_thing(result, "plants", "supply_temperature_c"))).sum()
+
+    calm = refined("base", {"setpoints.calm_k_h": 1})
+    assert_true(calm)
+    assert travel_k(calm) < 0.7 * travel_k(refined("base"))
+
+
+def test_the_summary_tells_of_the_bare_plan():
+    gain, bare = refined("aroma").summary["refine"], refined("aroma", refine=False)
+    assert (round(bare.cost_eur, 2), gain["cost_before_eur"]) == (100.51, bare.cost_eur)
+    assert gain["replayed_cost_before_eur"] == bare.summary["replay"]["cost_eur"] > 1.01 * bare.cost_eur
+    assert gain["shortfall_before_k"] > 2
+    assert 1 <= gain["rounds"] <= 4
+
+
+@pytest.mark.parametrize("name", ["base", slow_unless(False, "aroma"), slow_unless(False, "two-plants")])
+def test_running_the_stored_model_gives_the_cost(name, tmp_path):
+    done = dhngen.run(refined(name).write(tmp_path) / "model" / "solve.run")
+    assert done.status == "optimal"
+    assert done.objective == pytest.approx(refined(name).cost_eur, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"solver": "ipopt"},
+        {"variant": "nlp-euler", "safe": True},
+        slow_unless(False, {"variant": "mpcc-central", "safe": True}),
+    ],
+)
+def test_other_solvers_and_variants_are_refined_too(options):
+    result = dhngen.solve(network("base", {"time.horizon_h": 12}), **options)
+    assert result.summary["refine"]["rounds"] >= 1
+    assert (result.status, result.summary["replay"]["holds"]) == ("optimal", True)
+
+
+def test_the_papers_variants_and_instantaneous_control_stay_bare():
+    for options in ({"variant": "nlp-euler"}, {"method": "instantaneous"}):
+        assert refined("base", {"time.horizon_h": 4}, **options).summary["refine"] is None
+
+
+def test_a_start_that_is_left_open_is_made_warm_enough():
+    assert_true(refined("idle-consumer", {"plants.main.initial_supply_temperature_c": "", "time.horizon_h": 12}))
+
+
+def test_a_plant_that_does_not_start_again_is_not_kept_running():
+    day = network("two-plants")
+    result = dhngen.solve(replace(day, prices=Series(np.array([0.0, 7]), {"heatpump": np.array([10.0, 120])})))
+    assert_true(result)
+    assert by_thing(result, "plants", "mass_flow_kg_s")[1, 12:].max() < 1e-6
+
+
+def test_setpoints_are_rounded_and_empty_while_a_plant_is_idle(tmp_path):
+    result = refined("two-plants")
+    table = pd.read_csv(result.write(tmp_path) / "setpoints.csv")
+    supply_c, flow_kg_s = (by_thing(result, "plants", name) for name in ("supply_temperature_c", "mass_flow_kg_s"))
+    assert table["main_supply_temperature_c"].tolist() == supply_c[0].round(1).tolist()
+    assert table["heatpump_heat_kw"].isna().tolist() == (flow_kg_s[1] < 1e-4).tolist()
+    assert table["second_supply_temperature_c"].isna().any()
+
+
+def test_when_time_runs_out_the_best_plan_so_far_is_written_with_the_cause(monkeypatch):
+    heard = []
+    monkeypatch.setattr(Runner, "time_is_up", property(lambda self: any("round 1" in text for text in heard)))
+    result = dhngen.solve(network("aroma"), progress=heard.append)
+    assert result.summary["refine"]["rounds"] == 1
+    assert result.summary["replay"]["worst_shortfall_k"] < 0.3
+    assert result.summary["notes"][0].startswith("The time limit ended the refinement")
+
+
+def test_a_day_that_only_the_grid_makes_possible_ends_infeasible_under_safe_alone(tmp_path):
+    tight = ["--set", "sources.gas.max_heat_kw=0", "--set", "sources.waste.max_heat_kw=258"]
+    plain = command("solve", CASES / "base", *tight, "--out", tmp_path)
+    assert (plain.exit_code, command("solve", CASES / "base", *tight, "--safe", "--out", tmp_path).exit_code) == (0, 3)
+    for words in ("but it does not hold", "The best plan by its replay was kept", "max_heat_kw"):
+        assert words in plain.stdout
