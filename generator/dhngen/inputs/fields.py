@@ -120,6 +120,8 @@ _POWER = Range(0, 2e6, if_high="is it in W? Give kW")
 _PRICE = Range(-1e5, 1e5)
 _COORDINATE = Range(-1e8, 1e8)
 _NOT_NEGATIVE = Range(0)
+_EFFICIENCY = Range(0, 1, if_high="is it in percent? Give a fraction", low_excluded=True)
+_HOURS = Range(0, 8784)
 
 
 def _reference(name: str, table: str, meaning: str, **more: Any) -> Field:
@@ -207,6 +209,13 @@ _CONSUMER_FIELDS = (
         Range(0, 1e5, "a closed valve delivers nothing; set its demand to 0", low_excluded=True),
         if_empty="[ample](model.md#valves)",
     ),
+    Field(
+        "return_slope",
+        "K/K",
+        "How much warmer it returns for each kelvin above `min_supply_temperature_c`. 1 is a fixed cooling; a heat"
+        " exchanger has about -0.1.",
+        Range(-1, 1),
+    ),
 )
 _PLANT_FIELDS = (
     _ID,
@@ -230,6 +239,8 @@ _PLANT_FIELDS = (
     _limit("temperature_ramp_k_h", "K/h", "How fast its supply temperature may change."),
     _limit("max_pump_kw", "kW", "The most power that its pump can give the water.", _POWER),
     Field("pump_cost_eur_mwh", "EUR/MWh", "The price of pump power.", _PRICE),
+    Field("pump_efficiency", "", "The pump is billed its power over this.", _EFFICIENCY),
+    Field("min_flow_kg_s", "kg/s", "The least water that must pass it.", Range(0, 1e5)),
 )
 _SOURCE_FIELDS = (
     _ID,
@@ -237,6 +248,75 @@ _SOURCE_FIELDS = (
     _limit("max_heat_kw", "kW", "The most heat it can give.", _POWER),
     _limit("ramp_kw_h", "kW/h", "How fast its heat may change."),
     Field("cost_eur_mwh", "EUR/MWh", "The price of its heat, unless prices.csv has a column for it.", _PRICE),
+    Field(
+        "cop",
+        "",
+        "It buys its heat over this in power. An electric boiler has about 1.",
+        Range(0.5, 30),
+        if_empty="none",
+    ),
+    Field(
+        "lorenz_efficiency",
+        "",
+        "Of a heat pump whose COP [follows the temperatures](model.md#plants): about 0.48.",
+        _EFFICIENCY,
+        if_empty="none",
+    ),
+    Field(
+        "source_temperature_c",
+        "°C",
+        "What that heat pump takes its heat from.",
+        dataclasses.replace(_TEMPERATURE, low=-60),
+        if_empty="none",
+    ),
+    Field(
+        "power_to_heat",
+        "",
+        "It sells its heat times this in power, when it heats to 80 °C.",
+        Range(0, 5, if_high="is it in percent? Give a fraction"),
+        if_empty="none",
+    ),
+    Field(
+        "power_loss_per_k",
+        "1/K",
+        "What `power_to_heat` loses for each kelvin that it heats further.",
+        Range(0, 0.05, if_high="is it in percent? Give a fraction"),
+    ),
+    Field(
+        "max_supply_temperature_c",
+        "°C",
+        "It heats no further than this, and others do the rest.",
+        _TEMPERATURE,
+        if_empty="no limit",
+    ),
+    Field("min_heat_kw", "kW", "The least heat it gives while it is on.", _POWER),
+    Field("start_cost_eur", "EUR", "The cost of a start: an off point, followed by an on point.", Range(0, 1e7)),
+    Field("min_up_h", "h", "After a start, it is on for at least so many hours' worth of time points.", _HOURS),
+    Field("min_down_h", "h", "After a stop, it is off likewise.", _HOURS),
+)
+_STORE_FIELDS = (
+    _ID,
+    _reference("plant", "plants", "The plant at which it stands."),
+    Field("capacity_kwh", "kWh", "The heat that it holds when it is full.", Range(0, 1e9)),
+    Field(
+        "initial_kwh",
+        "kWh",
+        'What it holds at time 0, and under `final_heat = "kept"` at least at the end.',
+        Range(0, 1e9),
+        if_empty="half of that",
+    ),
+    _limit("max_charge_kw", "kW", "How fast it takes heat.", _POWER),
+    _limit("max_discharge_kw", "kW", "How fast it gives heat.", _POWER),
+    Field(
+        "loss_percent_h",
+        "%/h",
+        "The part of its heat that it loses in an hour.",
+        Range(0, 100),
+        Range(0, 5, if_high="is it for a day?"),
+    ),
+    Field(
+        "max_temperature_c", "°C", "It heats the plant's water no further than this.", _TEMPERATURE, if_empty="no limit"
+    ),
 )
 
 NODES = Part("nodes", model.Node, _NODE_FIELDS)
@@ -244,7 +324,8 @@ PIPES = Part("pipes", model.Pipe, _PIPE_FIELDS)
 CONSUMERS = Part("consumers", model.Consumer, _CONSUMER_FIELDS)
 PLANTS = Part("plants", model.Plant, _PLANT_FIELDS)
 SOURCES = Part("sources", model.Source, _SOURCE_FIELDS)
-TABLES = {part.name: part for part in (NODES, PIPES, CONSUMERS, PLANTS, SOURCES)}
+STORES = Part("stores", model.Store, _STORE_FIELDS, optional=True)
+TABLES = {part.name: part for part in (NODES, PIPES, CONSUMERS, PLANTS, SOURCES, STORES)}
 
 TIME_H = Field("time_h", "h", "Hours since the start of the plan.", Range(-1e7, 1e7))
 DEMAND = Field("demand", "kW", "The heat that it draws. Linear between rows.", Range(0, 5e6, if_high="is it in W?"))
@@ -289,6 +370,38 @@ _SPACE_FIELDS = (Field("cell_m", "m", "A pipe has ceil(`length_m` / `cell_m`) ce
 _WATER_FIELDS = (
     Field("density_kg_m3", "kg/m³", "Density.", Range(700, 1400, if_low="is it in kg/l? Give kg/m³")),
     Field("heat_capacity_j_kgk", "J/(kg K)", "Specific heat.", Range(1500, 6000, if_low="is it in kJ? Give J/(kg K)")),
+    Field(
+        "friction",
+        "",
+        "The law of pipe friction. `colebrook` is smooth from laminar to rough flow; `nikuradse` is the paper's, for rough flow alone.",
+        kind="choice",
+        choices=("nikuradse", "colebrook"),
+    ),
+    Field(
+        "viscosity_pa_s",
+        "Pa s",
+        "Dynamic viscosity, for `colebrook`. The default is water's at 60 °C.",
+        Range(1e-5, 0.1, if_high="is it in mPa s? Give Pa s"),
+    ),
+)
+_ELECTRICITY_FIELDS = (
+    Field(
+        "price_eur_mwh",
+        "EUR/MWh",
+        "What sources sell power at. It comes on top of their `cost_eur_mwh`.",
+        _PRICE,
+        if_empty="none",
+    ),
+    Field("fee_eur_mwh", "EUR/MWh", "What they pay beyond that price when they buy it.", _PRICE),
+)
+_WEATHER_FIELDS = (
+    Field(
+        "outdoor_temperature_c",
+        "°C",
+        "Kept with the instance. No plan depends on it.",
+        Range(-90, 60, if_high=_TEMPERATURE.if_high),
+        if_empty="none",
+    ),
 )
 _GROUND_FIELDS = (
     Field("temperature_c", "°C", "The temperature around every pipe.", Range(-60, 100, if_high=_TEMPERATURE.if_high)),
@@ -357,6 +470,8 @@ SECTIONS = {
         Part("space", model.Space, _SPACE_FIELDS),
         Part("water", model.Water, _WATER_FIELDS),
         Part("ground", model.Ground, _GROUND_FIELDS),
+        Part("electricity", model.Electricity, _ELECTRICITY_FIELDS),
+        Part("weather", model.Weather, _WEATHER_FIELDS),
         Part("limits", model.Limits, _LIMIT_FIELDS),
         Part("setpoints", model.Setpoints, _SETPOINT_FIELDS),
         Part("files", model.Files, _FILE_FIELDS),

@@ -76,6 +76,8 @@ def model_data(circuit: Circuit, variant: Variant, relaxed: Sequence[str]) -> Mo
         "stagnation_band": network.limits.stagnation_band_bar,
         "keep_heat": int(network.time.final_heat == "kept"),
     }
+    if variant.has("colebrook"):
+        scalars["viscosity"] = network.water.viscosity_pa_s
     tables = (
         Table("NODES", nodes, _node_columns(circuit, line_flows)),
         Table("PIPES", pipes, _pipe_columns(circuit, nodes, line_flows)),

@@ -12,5 +12,9 @@ _TRICKLE = 0.1
 def parts_of(circuit: Circuit) -> frozenset[str]:
     demand_kw = planned_demand_kw(circuit.network, circuit.consumers)
     stands = np.any(demand_kw.min(axis=1) < _TRICKLE * demand_kw.max(axis=1))
-    used = {"valves": stands or any(consumer.max_flow_kg_s for consumer in circuit.consumers)}
+    network, sloped = circuit.network, any(consumer.return_slope for consumer in circuit.consumers)
+    used = {
+        "valves": stands or sloped or any(consumer.max_flow_kg_s for consumer in circuit.consumers),
+        "colebrook": network.water.friction == "colebrook",
+    }
     return frozenset(part for part, needed in used.items() if needed)

@@ -18,6 +18,9 @@ GRAVITY_M_S2 = 9.81
 VARYING: Mapping[tuple[str, str], Literal["held", "linear"]] = {
     ("sources", "cost_eur_mwh"): "held",
     ("sources", "max_heat_kw"): "held",
+    ("sources", "source_temperature_c"): "linear",
+    ("electricity", "price_eur_mwh"): "held",
+    ("weather", "outdoor_temperature_c"): "linear",
     ("plants", "pump_cost_eur_mwh"): "held",
     ("plants", "min_supply_temperature_c"): "linear",
     ("plants", "max_supply_temperature_c"): "linear",
@@ -74,6 +77,7 @@ class Consumer:
     bypass_kg_s: float = 0.0
     return_node: str | None = None
     max_flow_kg_s: float | None = None
+    return_slope: float = 0.0
 
     def node_on(self, side: Side) -> str:
         return self.node if side == "supply" or self.return_node is None else self.return_node
@@ -90,6 +94,8 @@ class Plant:
     initial_supply_temperature_c: float | None = None
     temperature_ramp_k_h: float = math.inf
     max_pump_kw: float = math.inf
+    pump_efficiency: float = 1.0
+    min_flow_kg_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -99,6 +105,45 @@ class Source:
     cost_eur_mwh: float
     max_heat_kw: float = math.inf
     ramp_kw_h: float = math.inf
+    cop: float | None = None
+    lorenz_efficiency: float | None = None
+    source_temperature_c: float | None = None
+    power_to_heat: float | None = None
+    power_loss_per_k: float = 0.0
+    max_supply_temperature_c: float = math.inf
+    min_heat_kw: float = 0.0
+    start_cost_eur: float = 0.0
+    min_up_h: float = 0.0
+    min_down_h: float = 0.0
+
+    @property
+    def buys_power(self) -> bool:
+        return self.cop is not None or self.lorenz_efficiency is not None
+
+    @property
+    def electric(self) -> bool:
+        return self.buys_power or self.power_to_heat is not None
+
+    @property
+    def switched(self) -> bool:
+        """Whether it matters if it is on or off."""
+        return any((self.min_heat_kw, self.start_cost_eur, self.min_up_h, self.min_down_h))
+
+
+@dataclass(frozen=True)
+class Store:
+    id: str
+    plant: str
+    capacity_kwh: float
+    initial_kwh: float | None = None
+    max_charge_kw: float = math.inf
+    max_discharge_kw: float = math.inf
+    loss_percent_h: float = 0.0
+    max_temperature_c: float = math.inf
+
+    @property
+    def first_kwh(self) -> float:
+        return self.capacity_kwh / 2 if self.initial_kwh is None else self.initial_kwh
 
 
 Things = Sequence[Consumer] | Sequence[Plant] | Sequence[Source]
@@ -162,6 +207,19 @@ class Space:
 class Water:
     density_kg_m3: float = 997.0
     heat_capacity_j_kgk: float = 4190.0
+    friction: Literal["nikuradse", "colebrook"] = "nikuradse"
+    viscosity_pa_s: float = 4.7e-4
+
+
+@dataclass(frozen=True)
+class Electricity:
+    price_eur_mwh: float | None = None
+    fee_eur_mwh: float = 0.0
+
+
+@dataclass(frozen=True)
+class Weather:
+    outdoor_temperature_c: float | None = None
 
 
 @dataclass(frozen=True)
@@ -216,6 +274,9 @@ class Network:
     # A column for each value that changes over time, under its key: "sources.gas.max_heat_kw", "ground.temperature_c".
     series: Series | None = None
     setpoints: Setpoints = field(default_factory=Setpoints)
+    stores: tuple[Store, ...] = ()
+    electricity: Electricity = field(default_factory=Electricity)
+    weather: Weather = field(default_factory=Weather)
 
     @property
     def main_plant(self) -> Plant:
@@ -225,9 +286,15 @@ class Network:
     def sources_of(self, plant: Plant) -> tuple[Source, ...]:
         return tuple(source for source in self.sources if source.plant == plant.id)
 
-    def by_plant(self, of_sources: Floats) -> Floats:
-        """Sums a row a source into a row a plant."""
-        return np.array([of_sources[[s.plant == plant.id for s in self.sources]].sum(axis=0) for plant in self.plants])
+    def plant_rows(self, things: Sequence[Source] | Sequence[Store]) -> Ints:
+        """Where the plant of each stands among the plants."""
+        ids = [plant.id for plant in self.plants]
+        return np.array([ids.index(thing.plant) for thing in things], dtype=np.int64)
+
+    def by_plant(self, values: Floats, things: Sequence[Store] | None = None) -> Floats:
+        """Sums a row a source, or a row for each of `things`, into a row a plant."""
+        rows = self.plant_rows(self.sources if things is None else things)
+        return np.array([values[rows == row].sum(axis=0) for row in range(len(self.plants))])
 
     def demand_kw(self, time_h: Floats, consumers: Sequence[Consumer] | None = None) -> Floats:
         """A row a consumer, a column a time."""
