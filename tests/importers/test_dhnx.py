@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from dhngen.network.hydraulics import resistance_bar
+from dhngen.network.friction import resistance_bar
 from importers.importing import INPUTS, imported, refusal, simulated, write
 from support import outside_data
 

@@ -14,6 +14,7 @@ from dhngen.tables.guarding import unguard
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
 _FUNCTIONS = {"neg": operator.neg, "abs": abs, "sqrt": lambda x: x**0.5, "max": np.maximum, "min": np.minimum}
+_FUNCTIONS |= {"exp": np.exp, "log10": np.log10}
 _INFINITY = 1e30
 
 

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from dhngen.inputs.reader import read_instance
 from dhngen.network import presolve
 from dhngen.network.circuit import Junction, build_circuit
-from dhngen.network.hydraulics import Hydraulics, resistance_bar
+from dhngen.network.friction import Nikuradse, resistance_bar
+from dhngen.network.hydraulics import Hydraulics
 from dhngen.network.model import Consumer, Network, Node, Pipe, Plant, Series, Source, Water
 from support import CASES
 
@@ -99,7 +100,7 @@ def test_darcy_and_parallel_pipes():
     # 1 m/s in 100 m of a 0.1 m bore, with Nikuradse's factor for a relative roughness of 0.001.
     resistance = resistance_bar(Pipe("p", "a", "b", 100, 0.1, 0.1, 0), Water(density_kg_m3=1000))
     assert resistance * (1000 * np.pi * 0.05**2) ** 2 == pytest.approx(7.138**-2 * 1000 * 1000 / 2 / 1e5)
-    twins = Hydraulics(2, np.array([0, 1]), np.array([1, 0]), np.array([1.0, 4.0]), [0])
+    twins = Hydraulics(2, np.array([0, 1]), np.array([1, 0]), Nikuradse(np.array([1.0, 4.0])), [0])
     flows = twins.flows(np.array([-3.0, 3.0]))
     assert flows == pytest.approx([2, -1])
     assert twins.friction_bar(flows) == pytest.approx([0, 4])
@@ -116,7 +117,7 @@ def test_flows_balance_and_keep_every_fixed_direction(network, seed):
     )
     assert all(flow >= -1e-9 for line, flow in zip(circuit.lines, flows, strict=True) if line.one_way)
     hydraulics = circuit.hydraulics()
-    lost_bar, drop_bar = hydraulics.friction_bar(flows), hydraulics.resistance * flows * np.abs(flows)
+    lost_bar, drop_bar = hydraulics.friction_bar(flows), hydraulics.friction.resistance * flows * np.abs(flows)
     tolerance_bar = 1e-6 * np.abs(drop_bar).max(initial=0) + 1e-12
     assert lost_bar[circuit.heads] - lost_bar[circuit.tails] == pytest.approx(drop_bar, abs=tolerance_bar)
 
@@ -141,5 +142,5 @@ def test_what_is_set_aside_would_carry_nothing(network, seed):
     tails, heads = np.array([[int(node[1:]) for node in edge] for edge in edges]).T
     draws = np.zeros(len(network.nodes))
     draws[[int(node[1:]) for node in terminals]] = np.random.default_rng(seed).normal(size=len(terminals))
-    flows = Hydraulics(len(draws), tails, heads, np.ones(len(edges)), [int(terminals[0][1:])]).flows(draws)
+    flows = Hydraulics(len(draws), tails, heads, Nikuradse(np.ones(len(edges))), [int(terminals[0][1:])]).flows(draws)
     assert flows[~np.array(presolve.carrying(edges, set(terminals)))] == pytest.approx(0, abs=1e-6)

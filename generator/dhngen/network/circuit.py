@@ -7,7 +7,8 @@ import networkx as nx
 import numpy as np
 
 from dhngen.network import presolve
-from dhngen.network.hydraulics import Hydraulics, resistance_bar
+from dhngen.network.friction import friction_of
+from dhngen.network.hydraulics import Hydraulics
 from dhngen.network.model import GRAVITY_M_S2, SIDES, Consumer, Floats, Ints, Network, Pipe, Plant, Side
 from dhngen.network.points import at_points, corners_h, planned_demand_kw
 
@@ -90,9 +91,9 @@ class Circuit:
 
     def hydraulics(self) -> Hydraulics:
         """Both sides, each rooted at the plant that holds the pressure."""
-        resistance = np.array([resistance_bar(line.pipe, self.network.water) for line in self.lines])
+        friction = friction_of([line.pipe for line in self.lines], self.network.water)
         roots = [self.number[Junction(self.network.main_plant.node, side)] for side in SIDES]
-        return Hydraulics(len(self.junctions), self.tails, self.heads, resistance, roots)
+        return Hydraulics(len(self.junctions), self.tails, self.heads, friction, roots)
 
     def draws(self, consumer_kg_s: Floats, plant_kg_s: Floats) -> Floats:
         """What leaves the pipes at each junction."""

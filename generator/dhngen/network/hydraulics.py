@@ -1,17 +1,10 @@
 """Stationary flows and pressures for given draws. It orients pipes and serves the simulator; no plan is made of it."""
 
-import math
-
 import networkx as nx
 import numpy as np
 
-from dhngen.network.model import Floats, Ints, Pipe, Water
-
-
-def resistance_bar(pipe: Pipe, water: Water) -> float:
-    """Pressure loss per squared mass flow, after Darcy and Nikuradse [bar s²/kg²]."""
-    friction = (2 * math.log10(pipe.diameter_m / (pipe.roughness_mm / 1000)) + 1.138) ** -2
-    return friction * pipe.length_m / (2 * pipe.diameter_m * water.density_kg_m3 * pipe.area_m2**2) / 1e5
+from dhngen.network.friction import Friction
+from dhngen.network.model import Floats, Ints
 
 
 class Hydraulics:
@@ -21,8 +14,8 @@ class Hydraulics:
     paths are then cumulative sums.
     """
 
-    def __init__(self, junctions: int, tail: Ints, head: Ints, resistance: Floats, roots: list[int]) -> None:
-        self.resistance = resistance
+    def __init__(self, junctions: int, tail: Ints, head: Ints, friction: Friction, roots: list[int]) -> None:
+        self.friction = friction
         graph = nx.Graph()
         graph.add_nodes_from(range(junctions))
         graph.add_edges_from((int(a), int(b), {"pipe": i}) for i, (a, b) in enumerate(zip(tail, head, strict=True)))
@@ -57,6 +50,7 @@ class Hydraulics:
         self._meshed = np.flatnonzero(loops.any(axis=0))
         self._loops = loops[:, self._meshed]
         self._chords = chords
+        self._in_loops, self._in_tree = friction.among(self._meshed), friction.among(self._branch)
         # Only loops that share a pipe meet in the Jacobian.
         self._pairs = np.nonzero(np.abs(self._loops) @ np.abs(self._loops).T)
         self._shared = self._loops[self._pairs[0]] * self._loops[self._pairs[1]]
@@ -64,7 +58,7 @@ class Hydraulics:
     def _tree_flows(self, draw_kg_s: Floats) -> Floats:
         total = np.zeros((len(self._order) + 1, *draw_kg_s.shape[1:]))
         np.cumsum(draw_kg_s[self._order], axis=0, out=total[1:])
-        flow = np.zeros((len(self.resistance), *draw_kg_s.shape[1:]))
+        flow = np.zeros((len(self.friction.resistance), *draw_kg_s.shape[1:]))
         flow[self._branch] = (self._downwards * (total[self._end] - total[self._first]).T).T
         return flow
 
@@ -82,10 +76,9 @@ class Hydraulics:
 
     def _balanced(self, base: Floats, circulation: Floats | None) -> Floats:
         """Add to the tree's flows the circulation at which friction cancels round every loop, by Newton's method."""
-        resistance = self.resistance[self._meshed, None]
         if circulation is None:
-            # Linear resistances of this size split a flow between parallel pipes exactly as the real ones do.
-            weighted = self._loops * np.sqrt(resistance.T)
+            # Linear resistances of this size split a flow between parallel pipes exactly as rough flow does.
+            weighted = self._loops * np.sqrt(self._in_loops.resistance)
             circulation = -np.linalg.solve(weighted @ self._loops.T, weighted @ base).astype(np.float64)
         scale = np.abs(base).max(axis=0)
         flow = base + self._loops.T @ (circulation * (scale > 0))
@@ -94,10 +87,10 @@ class Hydraulics:
             if not len(unsettled):
                 break
             part = flow[:, unsettled]
-            slope = resistance * np.maximum(np.abs(part), 1e-7 * scale[unsettled])
+            secant, slope = self._in_loops.linearised(np.maximum(np.abs(part), 1e-7 * scale[unsettled]))
             jacobian = np.zeros((len(unsettled), len(self._chords), len(self._chords)))
-            jacobian[:, self._pairs[0], self._pairs[1]] = 2 * (self._shared @ slope).T
-            step = np.linalg.solve(jacobian, (self._loops @ (slope * part)).T[:, :, None])[:, :, 0].T
+            jacobian[:, self._pairs[0], self._pairs[1]] = (self._shared @ slope).T
+            step = np.linalg.solve(jacobian, (self._loops @ (secant * part)).T[:, :, None])[:, :, 0].T
             flow[:, unsettled] = part - self._loops.T @ step
             unsettled = unsettled[np.abs(step).max(axis=0) > 1e-8 * scale[unsettled]]
         return flow
@@ -105,7 +98,7 @@ class Hydraulics:
     def friction_bar(self, flow_kg_s: Floats) -> Floats:
         """The pressure that friction takes between each junction's root and the junction; a column a time, if given."""
         flow = flow_kg_s[self._branch]
-        loss = (self._downwards * self.resistance[self._branch] * (flow * np.abs(flow)).T).T
+        loss = (self._downwards * self._in_tree.loss_bar(flow).T).T
         change = np.zeros((len(self._order) + 1, *flow.shape[1:]))
         change[self._first] = loss
         np.subtract.at(change, self._end, loss)

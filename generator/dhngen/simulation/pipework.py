@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhngen.network.circuit import Circuit, Junction
-from dhngen.network.hydraulics import Hydraulics, resistance_bar
+from dhngen.network.friction import friction_of
+from dhngen.network.hydraulics import Hydraulics
 from dhngen.network.model import Floats, Ints, Side
 from dhngen.simulation.parcels import Content, Store, steady_content, steady_fraction, store_of
 
@@ -53,9 +54,8 @@ def pipework_of(circuit: Circuit, side: Side) -> Pipework:
         )
     )
     pipes = [circuit.lines[line].pipe for line in lines]
-    resistance = np.array([resistance_bar(pipe, network.water) for pipe in pipes])
     root = int(junctions.searchsorted(circuit.number[Junction(network.main_plant.node, side)]))
-    hydraulics = Hydraulics(len(junctions), tails, heads, resistance, [root])
+    hydraulics = Hydraulics(len(junctions), tails, heads, friction_of(pipes, network.water), [root])
     inlets, outlets = (plants, consumers) if side == "supply" else (consumers, plants)
     stores = tuple(store_of(pipe, network.water) for pipe in pipes)
     return Pipework(junctions, lines, tails, heads, inlets, outlets, stores, hydraulics)
