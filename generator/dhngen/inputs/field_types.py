@@ -40,6 +40,7 @@ class Field:
     instead_of: str = ""  # the field that this one gives in another unit
     if_empty: str = ""  # what an empty field means, where the default is no plain value
     stored_as: str = ""
+    advanced: bool = False  # a key that a written instance has only where it is not the default
 
     @property
     def attribute(self) -> str:

@@ -78,12 +78,14 @@ _WATER_FIELDS = (
         " for rough flow alone.",
         kind="choice",
         choices=("nikuradse", "colebrook"),
+        advanced=True,
     ),
     Field(
         "viscosity_pa_s",
         "Pa s",
         "Dynamic viscosity, for `colebrook`. The default is water's at 60 °C.",
         Range(1e-5, 0.1, if_high="is it in mPa s? Give Pa s"),
+        advanced=True,
     ),
 )
 _ELECTRICITY_FIELDS = (
@@ -94,7 +96,7 @@ _ELECTRICITY_FIELDS = (
         PRICE_RANGE,
         if_empty="none",
     ),
-    Field("fee_eur_mwh", "EUR/MWh", "What they pay beyond that price when they buy it.", PRICE_RANGE),
+    Field("fee_eur_mwh", "EUR/MWh", "What they pay beyond that price when they buy it.", PRICE_RANGE, advanced=True),
 )
 _WEATHER_FIELDS = (
     Field(
@@ -127,6 +129,7 @@ _SETPOINT_FIELDS = (
         "A refined plan moves a supply temperature this fast only to save 1 % of the running cost, and twice as fast"
         " only to save 4 %. Less is calmer.",
         Range(0, 1000, "for a constant temperature, set the plant's temperature_ramp_k_h to 0", low_excluded=True),
+        advanced=True,
     ),
 )
 _FILE_FIELDS = (

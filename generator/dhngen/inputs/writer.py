@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from dhngen.inputs.fields import DEMAND, FORMAT, PRICE, SECTIONS, SERIES, TABLES
+from dhngen.inputs.fields import DEMAND, FORMAT, PRICE, SECTIONS, SERIES, TABLES, Field, Part
 from dhngen.inputs.series import toml_text
 from dhngen.inputs.settings import FILE
 from dhngen.inputs.spacing import seems_incomplete
@@ -28,9 +28,11 @@ def write_instance(network: Network, folder: str | Path) -> None:
         (folder / file).unlink(missing_ok=True)
     (folder / FILE).write_text(_settings(network), encoding="utf-8", newline="\n")
     for name, part in TABLES.items():
-        rows = [[getattr(item, field.attribute) for field in part.stored] for item in getattr(network, name)]
-        if rows or not part.optional:
-            _write_table(folder / f"{name}.csv", [field.name for field in part.stored], rows)
+        items = getattr(network, name)
+        columns = [field for field in part.stored if not all(_is_default(part, field, item) for item in items)]
+        if items or not part.optional:
+            rows = [[getattr(item, field.attribute) for field in columns] for item in items]
+            _write_table(folder / f"{name}.csv", [field.name for field in (columns if items else part.stored)], rows)
     for name, series in ((DEMAND.name, network.demand), (PRICE.name, network.prices), (SERIES, network.series)):
         if series is not None:
             _write_series(folder / f"{name}.csv", series, network.time.horizon_h)
@@ -40,6 +42,10 @@ def require_vacant(folder: Path) -> None:
     """Refuses a path at which a new instance would overwrite something."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder; choose another name")
+
+
+def _is_default(part: Part, field: Field, item: object) -> bool:
+    return field.name in part.defaults and getattr(item, field.attribute) == part.defaults[field.name]
 
 
 def _cell(value: object) -> str:
@@ -86,7 +92,9 @@ def _toml(value: object) -> str:
 def _settings(network: Network) -> str:
     lines = [f"format = {FORMAT}", f"name = {_toml(network.name)}", f"description = {_toml(network.description)}"]
     for name, part in SECTIONS.items():
-        values = {field.name: getattr(getattr(network, name), field.attribute) for field in part.fields}
+        section = getattr(network, name)
+        stated = [field for field in part.fields if not (field.advanced and _is_default(part, field, section))]
+        values = {field.name: getattr(section, field.attribute) for field in stated}
         if keys := [f"{key} = {_toml(value)}" for key, value in values.items() if value is not None]:
             lines += ["", f"[{name}]", *keys]
     return "\n".join(lines) + "\n"
