@@ -8,7 +8,7 @@ import numpy as np
 from dhngen.inputs.checks import reachable
 from dhngen.inputs.keys import varying_target
 from dhngen.inputs.stamps import timestamps
-from dhngen.network.model import VARYING, Floats, Network, Plant
+from dhngen.network.model import VARYING, Floats, Network, Plant, Source, Store
 from dhngen.network.points import corners_h
 
 
@@ -19,8 +19,10 @@ def describe(network: Network) -> str:
         ("Time", _time(network)),
         ("Nodes", f"{len(network.nodes):,}, at heights of {_span(node.height_m for node in network.nodes)} m"),
         *_pipes(network),
+        ("Friction", _friction(network)),
         *_consumers(network),
         *(row for plant in network.plants for row in _plant(network, plant)),
+        *_power(network),
         (
             "Limits",
             f"{limits.min_temperature_c:g} to {limits.max_temperature_c:g} °C, {limits.min_pressure_bar:g} to "
@@ -97,6 +99,13 @@ def _pipes(network: Network) -> list[tuple[str, str]]:
     ]
 
 
+def _friction(network: Network) -> str:
+    water = network.water
+    if water.friction == "nikuradse":
+        return "nikuradse, for rough flow alone"
+    return f"colebrook, from laminar to rough flow, at a viscosity of {water.viscosity_pa_s:g} Pa s"
+
+
 def _consumers(network: Network) -> list[tuple[str, str]]:
     consumers, time_h = network.consumers, corners_h(network)
     supply_c, return_c = (
@@ -124,11 +133,80 @@ def _plant(network: Network, plant: Plant) -> list[tuple[str, str]]:
         text += f", starting at {plant.initial_supply_temperature_c:g} °C"
     if plant.stagnation_pressure_bar is not None:
         text += f"; holds {plant.stagnation_pressure_bar:g} bar"
+    if plant.min_flow_kg_s:
+        text += f"; passes at least {plant.min_flow_kg_s:g} kg/s"
+    if plant.pump_efficiency < 1:
+        text += f"; pump efficiency {plant.pump_efficiency:g}"
     rows = [("Plant", text)]
+    usual_c = _mean(network, (low_c + high_c)[0] / 2)
     limits_kw = network.values("sources", "max_heat_kw", time_h)
     for source, prices, limit_kw in zip(network.sources, network.price_eur_mwh(time_h), limits_kw, strict=True):
         if source.plant == plant.id:
             limit = "unlimited" if math.isinf(limit_kw.max()) else f"up to {_figure(limit_kw.max())} kW"
             origin = " (from the price table)" if network.prices and source.id in network.prices.columns else ""
             rows.append(("  source", f"{source.id}: {limit} at {_span(prices)} EUR/MWh{origin}"))
+            details = (_kind(network, source, usual_c), _reach(source.max_supply_temperature_c), _on_and_off(source))
+            rows += [("", f"  {detail}") for detail in details if detail]
+    for store in network.stores:
+        if store.plant == plant.id:
+            rows.append(("  store", _store(store)))
+            rows += [("", f"  {detail}") for detail in [_reach(store.max_temperature_c)] if detail]
     return rows
+
+
+def _mean(network: Network, values: Floats) -> float:
+    """Over the horizon, of values at its moments."""
+    return float(np.trapezoid(values, _moments_h(network))) / network.time.horizon_h
+
+
+def _kind(network: Network, source: Source, supply_c: float) -> str:
+    """`supply_c` is the middle of its plant's range."""
+    heated_c = min(supply_c, source.max_supply_temperature_c)
+    if source.cop is not None:
+        return f"{'heat pump' if source.cop > 1 else 'electric boiler'} with a fixed COP of {source.cop:g}"
+    if source.power_to_heat is not None:
+        loss = f" at 80 °C, and {source.power_loss_per_k:g} less for each K more" if source.power_loss_per_k else ""
+        return f"CHP that sells {source.power_to_heat:g} kW of power for each kW of heat{loss}"
+    if source.lorenz_efficiency is None:
+        return ""
+    time_h = _moments_h(network)
+    returns_c, demand_kw = network.values("consumers", "return_temperature_c", time_h), network.demand_kw(time_h)
+    return_c = _mean(network, np.average(returns_c, axis=0, weights=demand_kw + 1e-9))
+    cold_c = _mean(network, network.values("sources", "source_temperature_c", time_h, [source])[0])
+    hot_c = (return_c + heated_c) / 2
+    cop = 1 / max((hot_c - cold_c) / (source.lorenz_efficiency * (hot_c + 273.15)), 1 / 12)
+    lift = f"from {return_c:.0f} to {heated_c:.0f} °C, out of {cold_c:.0f} °C"
+    return f"heat pump with a COP of {cop:.2f} when it heats {lift}"
+
+
+def _reach(limit_c: float) -> str:
+    return f"heats to {limit_c:g} °C at most" if math.isfinite(limit_c) else ""
+
+
+def _on_and_off(source: Source) -> str:
+    rules = (
+        ("at least {} kW while on", source.min_heat_kw),
+        ("{} EUR a start", source.start_cost_eur),
+        ("on for at least {} h", source.min_up_h),
+        ("off for at least {} h", source.min_down_h),
+    )
+    return ", ".join(text.format(_figure(value)) for text, value in rules if value)
+
+
+def _store(store: Store) -> str:
+    charge, discharge = (
+        "any power" if math.isinf(limit_kw) else f"{_figure(limit_kw)} kW"
+        for limit_kw in (store.max_charge_kw, store.max_discharge_kw)
+    )
+    return (
+        f"{store.id}: {_figure(store.capacity_kwh)} kWh, starting at {_figure(store.first_kwh)}; "
+        f"takes {charge}, gives {discharge}, loses {store.loss_percent_h:g} %/h"
+    )
+
+
+def _power(network: Network) -> list[tuple[str, str]]:
+    prices = network.values("electricity", "price_eur_mwh", _moments_h(network))[0]
+    if np.isnan(prices).any():
+        return []
+    fee = network.electricity.fee_eur_mwh
+    return [("Power", f"{_span(prices)} EUR/MWh" + (f", plus a fee of {fee:g} when it is bought" if fee else ""))]
