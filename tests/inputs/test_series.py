@@ -61,9 +61,9 @@ def test_long_uneven_steps_are_a_tariff(tmp_path):
 @pytest.mark.parametrize("pattern", patterns())
 def test_every_key_that_may_vary_is_read(tmp_path, pattern):
     value = {"min_supply": 75, "max_supply": 100}.get(pattern.rpartition(".")[2][:10], 40)
-    series = read_instance(
-        with_series(tmp_path, f"time_h,{pattern.replace('ID', '*')}\n0,{value}\n24,{value + 1}")
-    ).series
+    heat_pump = {"sources.gas.lorenz_efficiency": 0.5, "electricity.price_eur_mwh": 50}
+    folder = with_series(tmp_path, f"time_h,{pattern.replace('ID', '*')}\n0,{value}\n24,{value + 1}")
+    series = read_instance(folder, heat_pump if "source_temperature" in pattern else {}).series
     assert {tuple(values) for values in series.columns.values()} == {(value, value + 1)}
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from dhngen.inputs.fields import DEMAND, PRICE, SERIES, TABLES
+from dhngen.inputs.hints import home_of, means_stores
 from dhngen.inputs.settings import FILE
 from dhngen.tables.decoding import read_bytes
 from dhngen.tables.errors import Findings, InputError, Place, listing, nearest, quoted, suggestion
@@ -62,7 +63,7 @@ class Catalog:
                     with self._findings.collecting():
                         self._take_sheets(path)
         for name in self._frames.keys() - {*NAMES, *downloads}:
-            cause = f"is none of the tables {', '.join(NAMES)}{suggestion(str(name), NAMES)}"
+            cause = f"is none of the tables {', '.join(NAMES)}{home_of(str(name)) or suggestion(str(name), NAMES)}"
             self._findings.error(Place(f"tables[{quoted(name)}]"), cause)
 
     def table(self, name: str, *, required: bool = False) -> Source | None:
@@ -106,10 +107,12 @@ class Catalog:
     def _ignored(self, name: str, stem: str, renaming: str) -> None:
         if plain(stem) in self._tables:
             why = f", since that table comes from {self._tables[plain(stem)].name}"
-        elif meant := self._resembled(stem):
+        elif means_stores(stem) and "stores" not in self._tables:
+            why = f"; to use it as the table stores, {renaming.format('stores')}"
+        elif not (home := home_of(stem)) and (meant := self._resembled(stem)):
             why = f"; to use it as the table {meant}, {renaming.format(meant)}"
         else:
-            why = f": it is none of the tables {', '.join(NAMES)}, and no [[series]] in {FILE} names it"
+            why = f": it is none of the tables {', '.join(NAMES)}, and no [[series]] in {FILE} names it{home}"
         self._findings.warn(Place(name), f"is ignored{why}")
 
     def _resembled(self, stem: str) -> str | None:

@@ -18,6 +18,10 @@ def ids_of(records: Sequence[Record]) -> list[str] | None:
     return list(dict.fromkeys(record["id"] for record in records if record.has("id"))) or None
 
 
+def plant_of(record: Record, tables: Tables) -> Record | None:
+    return next((p for p in tables["plants"] if p.has("id") and p["id"] == record.values.get("plant")), None)
+
+
 def check_tables(tables: Tables, findings: Findings) -> None:
     for records in tables.values():
         _unique(records, findings)
@@ -134,6 +138,12 @@ def check_grid(tables: Tables, settings: Settings, findings: Findings) -> None:
                 f"too large: {size:,} cells, nodes and pipes at {round(steps) + 1:,} time points are {states:,} "
                 f"states, and the limit is {MAX_STATES:,}; raise space.cell_m or time.step_s, or shorten the horizon",
             )
+
+
+def check_water(water: Record, findings: Findings) -> None:
+    if "viscosity_pa_s" in water.filled and water.values.get("friction") == "nikuradse":
+        cause = 'the viscosity is not used, since the friction law is nikuradse; set water.friction = "colebrook"'
+        findings.warn(water.place("viscosity_pa_s"), cause)
 
 
 def _most_recent(*places: Place) -> Place:

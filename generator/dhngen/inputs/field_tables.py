@@ -60,7 +60,8 @@ def _facts(part: Part, field: Field) -> tuple[str, str]:
     if field.name not in part.defaults:
         return _values(field), "required"
     default = part.defaults[field.name]
-    return _values(field), field.if_empty or (f"`{default}`" if isinstance(default, str) else f"{default:g}")
+    values = _values(field) + (", or `inf`" if default == math.inf > field.allowed.high else "")
+    return values, field.if_empty or (f"`{default}`" if isinstance(default, str) else f"{default:g}")
 
 
 def _values(field: Field) -> str:

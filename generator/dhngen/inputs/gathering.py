@@ -1,7 +1,7 @@
 """The column of each value that changes over time, among demand, prices, series.csv and the entries [[series]]."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -60,11 +60,16 @@ def demand_key(consumer: str) -> str:
 class Gathering:
     """Finds the column of each value that changes over time, from the headers alone."""
 
-    def __init__(self, catalog: Catalog, ids: Ids, code_page: str | None, findings: Findings) -> None:
+    def __init__(
+        self, catalog: Catalog, ids: Ids, unusable: Collection[str], code_page: str | None, findings: Findings
+    ) -> None:
+        """A series for all ids passes over the `unusable` keys."""
+        self._unusable = unusable
         self._catalog, self._ids, self._code_page, self._findings = catalog, ids, code_page, findings
         self._claims: dict[str, list[_Claim]] = defaultdict(list)
         self._tables: dict[Source, Table] = {}  # those that entries name
         self.price_keys: list[str] = []  # those that prices.csv gives
+        self.whole = True  # whether every entry and header of series.csv was understood
 
     def readings(self, entries: Sequence[Entry], fixed: Mapping[str, Place], *, whole: bool) -> list[Reading]:
         """Demand comes first. The keys `fixed` by overrides get no series. Unless `whole`, entries were faulty."""
@@ -72,7 +77,7 @@ class Gathering:
         self._take_entries(entries)
         with findings.collecting():
             self._take_series()
-        whole &= findings.errors == errors
+        self.whole = whole = whole and findings.errors == errors
         with findings.collecting():
             self._take_demand(whole)
         with findings.collecting():
@@ -102,7 +107,10 @@ class Gathering:
                 self._findings.warn(claim.place, f"does not apply to {quoted(key)}, which {best.place.file} gives")
 
     def _claim(self, target: Target, offer: _Offer, column: Column, place: Place) -> None:
-        for key in target.keys:
+        keys = [key for key in target.keys if not (target.for_all and key in self._unusable)]
+        if target.keys and not keys:
+            self._findings.warn(place, f"is ignored, since none of the rows that * stands for uses {target.field.name}")
+        for key in keys:
             self._claims[key].append(_Claim(_FOR_ALL if target.for_all else _NAMED, offer, column, place))
 
     def _read(self, source: Source, names: Sequence[str]) -> Table:

@@ -1,28 +1,22 @@
 """Temperatures and pressures that contradict each other, as constants or over time."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from dhngen.inputs.checks import Settings, Tables
-from dhngen.inputs.courses import Course
-from dhngen.inputs.records import Record
+from dhngen.inputs.over_time import OverTime, Value
 from dhngen.tables.errors import Findings
-
-Value = tuple[Record, str]
 
 
 class _Ordering:
     """Reports pairs of values that are the wrong way round, at any time of the horizon."""
 
-    def __init__(self, findings: Findings, courses: Mapping[str, Course] | None = None, horizon_h: float = 0) -> None:
-        self._findings, self._courses, self._horizon_h = findings, courses or {}, horizon_h
+    def __init__(self, findings: Findings, values: OverTime) -> None:
+        self._findings, self._values = findings, values
 
     def check(self, low: Value, high: Value, *, strict: bool = False, at_start: bool = False) -> None:
         if wrong := self.first_wrong(low, high, strict=strict, at_start=at_start):
             left, right = (
-                f"{'' if r.line else f'{r.part.name}.'}{n} ({self.at(r, n, wrong[0]):g})" for r, n in (low, high)
+                f"{'' if r.line else f'{r.part.name}.'}{n} ({self.at((r, n), wrong[0]):g})" for r, n in (low, high)
             )
             cause = f"{left} must {'be below' if strict else 'not be above'} {right}"
             # The value that belongs to a table's row is the one to point at.
@@ -34,34 +28,25 @@ class _Ordering:
         """The first time at which they are, if there is one."""
         if not (low[0].has(low[1]) and high[0].has(high[1])):
             return []
-        rows_h = [course.time_h for value in (low, high) if (course := self._course(*value))]
-        time_h = [0.0]
-        if rows_h and not at_start:
-            time_h = np.unique(np.concatenate([[0, self._horizon_h], *rows_h]).clip(0, self._horizon_h)).tolist()
-        room = np.atleast_1d(self.at(*high, time_h) - (self.at(*low, time_h) + margin))
-        return [time_h[at] for at in np.flatnonzero(room <= 0 if strict else room < 0)[:1]]
+        time_h = np.zeros(1) if at_start else self._values.moments_h(low, high)
+        room = self._values.at(high, time_h) - (self._values.at(low, time_h) + margin)
+        return [float(time_h[at]) for at in np.flatnonzero(room <= 0 if strict else room < 0)[:1]]
 
-    def at(self, record: Record, name: str, time_h: Any) -> Any:
-        course = self._course(record, name)
-        return record[name] if course is None else course.at(np.array(time_h))
+    def at(self, value: Value, time_h: float) -> float:
+        return float(self._values.at(value, np.array([time_h]))[0])
 
     def report(self, value: Value, other: Value, time_h: float, cause: str) -> None:
         record, name = value
         cause = f"{record.label}: {cause}" if record.line else cause
-        if course := self._course(*value) or self._course(*other):
+        if course := self._values.course(value) or self._values.course(other):
             self._findings.error(course.place(time_h), f"{cause} at {time_h:g} h")
         else:
             self._findings.error(record.place(name), cause)
 
-    def _course(self, record: Record, name: str) -> Course | None:
-        thing = f"{record['id']}." if record.has("id") else ""
-        return self._courses.get(f"{record.part.name}.{thing}{name}")
 
-
-def check_temperatures(tables: Tables, settings: Settings, courses: Mapping[str, Course], findings: Findings) -> None:
-    """A value that has a course is checked by that, and its constant is not."""
+def check_temperatures(tables: Tables, settings: Settings, values: OverTime, findings: Findings) -> None:
     limits = settings["limits"]
-    order = _Ordering(findings, courses, settings["time"].values.get("horizon_h", 0))
+    order = _Ordering(findings, values)
     coldest, hottest = (limits, "min_temperature_c"), (limits, "max_temperature_c")
     errors = findings.errors
     order.check(coldest, hottest, strict=True)
@@ -79,7 +64,7 @@ def check_temperatures(tables: Tables, settings: Settings, courses: Mapping[str,
         order.check(coldest, back)
         for time_h in order.first_wrong(back, supply, strict=True, margin=band_k):
             band = f" plus limits.return_band_k ({band_k:g})" if band_k else ""
-            warm, cool = (f"{value[1]} ({order.at(*value, time_h):g})" for value in (supply, back))
+            warm, cool = (f"{value[1]} ({order.at(value, time_h):g})" for value in (supply, back))
             order.report(supply, back, time_h, f"{warm} must be above {cool}{band}")
 
 
@@ -87,7 +72,7 @@ def check_pressures(tables: Tables, settings: Settings, findings: Findings) -> N
     plants, limits = tables["plants"], settings["limits"]
     lowest, highest = (limits, "min_pressure_bar"), (limits, "max_pressure_bar")
     errors = findings.errors
-    order = _Ordering(findings)
+    order = _Ordering(findings, OverTime({}))
     order.check(lowest, highest, strict=True)
     for plant in plants if findings.errors == errors else ():
         order.check(lowest, (plant, "stagnation_pressure_bar"))

@@ -22,6 +22,7 @@ def check_units(network: Network, tables: Tables, demand: Mapping[str, Place], f
     """`demand` tells where that of each consumer stands."""
     demand_file = next(iter(demand.values())).file
     _flows(network, tables, demand, findings)
+    _least_flow(network, tables, findings)
     _heat(network, tables, demand_file, findings)
     if peak := hidden_peak(network):
         findings.warn(Place(demand_file if peak[0] is None else demand[peak[0]].file), peak[1])
@@ -75,6 +76,25 @@ def _flows(network: Network, tables: Tables, demand: Mapping[str, Place], findin
         elif consumer.node not in plants and (speed := valve_kg_s / water.density_kg_m3 / area) > _ABSURD_M_S:
             cause = f"{about} would be {speed:.0f} m/s in the pipes at its node; is it in kg/h or l/h? Give kg/s"
             findings.warn(record.place("max_flow_kg_s"), cause)
+
+
+def _least_flow(network: Network, tables: Tables, findings: Findings) -> None:
+    """A consumer draws most when its water is as cold as it accepts."""
+    if not (least_kg_s := sum(plant.min_flow_kg_s for plant in network.plants)):
+        return
+    time_h, consumers = corners_h(network), network.consumers
+    supply_c, return_c = (network.values("consumers", f"{n}_temperature_c", time_h) for n in ("min_supply", "return"))
+    cooling_k = supply_c - return_c - network.limits.return_band_k
+    heating_kg_s = 1000 * network.demand_kw(time_h) / (network.water.heat_capacity_j_kgk * cooling_k)
+    valves_kg_s = np.array([[consumer.max_flow_kg_s or math.inf] for consumer in consumers])
+    most_kg_s = np.minimum(heating_kg_s, valves_kg_s).sum(axis=0) + sum(c.bypass_kg_s for c in consumers)
+    if least_kg_s > most_kg_s.min() * (1 + 1e-9):
+        findings.warn(
+            next(plant for plant in tables["plants"] if plant["min_flow_kg_s"]).place("min_flow_kg_s"),
+            f"the plants must pass {least_kg_s:g} kg/s in all, but at {time_h[most_kg_s.argmin()]:g} h the consumers "
+            f"draw at most {most_kg_s.min():.3g} kg/s of water that is warm enough; "
+            + ("is it in kg/h or m³/h? Give kg/s" if least_kg_s > most_kg_s.max() else "give one a bypass_kg_s"),
+        )
 
 
 def _heat(network: Network, tables: Tables, demand_file: str, findings: Findings) -> None:

@@ -7,16 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from dhngen.inputs.catalog import Catalog
-from dhngen.inputs.checks import Settings, check_grid, check_tables, ids_of
+from dhngen.inputs.checks import Settings, check_grid, check_tables, check_water, ids_of
 from dhngen.inputs.courses import Course, Reading, joined, read_courses
 from dhngen.inputs.downloads import read_entries
 from dhngen.inputs.fields import SECTIONS, TABLES, Part
 from dhngen.inputs.gathering import Gathering, demand_key, price_key
 from dhngen.inputs.hints import stem
 from dhngen.inputs.ordering import check_pressures, check_temperatures
+from dhngen.inputs.over_time import OverTime
+from dhngen.inputs.plant_checks import check_plants
 from dhngen.inputs.plausibility import check_units
 from dhngen.inputs.records import Record, table_records
 from dhngen.inputs.settings import FILE, Overrides, read_settings, sort_overrides
+from dhngen.inputs.source_checks import check_sources, unusable_keys
 from dhngen.network.model import Files, Network, Series, Time
 from dhngen.tables.clock import ZONE_FIX, instants, only_instant
 from dhngen.tables.errors import Findings, InputError, Place, quoted, suggestion
@@ -72,12 +75,16 @@ def _read(catalog: Catalog, overrides: Overrides, findings: Findings) -> Network
     check_tables(tables, findings)
     check_pressures(tables, settings, findings)
     check_grid(tables, settings, findings)
+    check_water(settings["water"], findings)
 
     ids = {name: ids_of(records) or ([] if TABLES[name].optional else None) for name, records in tables.items()}
-    gathering = Gathering(catalog, ids, files.encoding, findings)
+    gathering = Gathering(catalog, ids, unusable_keys(tables["sources"]), files.encoding, findings)
     readings = gathering.readings(entries, overrides.places, whole=len(entries) == len(sections))
     time, courses = _courses(readings, _time(settings, readings, findings), files, findings)
-    check_temperatures(tables, settings, courses, findings)
+    offered = {key for reading in readings for key in reading.columns}
+    values = OverTime(courses, settings["time"].values.get("horizon_h", 0), offered, gathering.whole)
+    for check in (check_temperatures, check_sources, check_plants):
+        check(tables, settings, values, findings)
     findings.raise_errors()
     assert time is not None
 
@@ -101,6 +108,7 @@ def _read(catalog: Catalog, overrides: Overrides, findings: Findings) -> Network
 
 def _records(part: Part, catalog: Catalog, overrides: Overrides, files: Files, findings: Findings) -> list[Record]:
     records: list[Record] = []
+    errors = findings.errors
     changes = overrides.cells.get(part.name, {})
     if (source := catalog.table(part.name, required=not part.optional)) is not None:
         with findings.collecting():
@@ -109,7 +117,7 @@ def _records(part: Part, catalog: Catalog, overrides: Overrides, files: Files, f
             )
             catalog.note_read(source, table)
             records = table_records(part, table, changes, files.decimal, findings)
-    ids = ids_of(records) or ([] if part.optional else None)
+    ids = ids_of(records) or ([] if part.optional and findings.errors == errors else None)
     for name, columns in changes.items():
         if ids is not None and name not in ids:
             place = next(iter(columns.values())).place

@@ -9,7 +9,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from dhngen.inputs.fields import Field, Part
-from dhngen.inputs.hints import advice, converting, in_same_unit, is_in, resembled, stem
+from dhngen.inputs.hints import advice, converting, in_same_unit, is_in, other_name, resembled, stem
 from dhngen.tables.clock import time_zone
 from dhngen.tables.dates import Calendar
 from dhngen.tables.errors import Findings, Place, quoted, suggestion
@@ -39,6 +39,7 @@ class Record:
     file: str
     line: int | None
     places: Mapping[str, Place]
+    filled: frozenset[str] = frozenset()  # the fields that were given, rightly or not
 
     def __getitem__(self, name: str) -> Any:
         return self.values[name]
@@ -65,6 +66,8 @@ def checked_number(field: Field, value: float, *, is_limit: bool = False) -> flo
     """Raises ValueError with the cause."""
     if math.isnan(value):
         raise ValueError("NaN is not a number")
+    if is_limit and value == math.inf:
+        return value
     if math.isinf(value) and not is_limit:
         raise ValueError("infinity is not allowed here; give a finite number")
     if complaint := field.allowed.complaint(value):
@@ -125,8 +128,9 @@ def make_record(
     """Checks each value by itself. What is `given` replaces `cells`, also where they are in another unit."""
     raw: dict[str, object] = {n: cell for n, cell in cells.items() if given.keys().isdisjoint(part.spellings[n])}
     raw |= {name: entry.value for name, entry in given.items()}
-    record = Record(part, {}, place.file, place.line, {name: entry.place for name, entry in given.items()})
     filled = {name for name, value in raw.items() if value is not None and not (isinstance(value, str) and not value)}
+    places = {name: entry.place for name, entry in given.items()}
+    record = Record(part, {}, place.file, place.line, places, frozenset(filled))
 
     def about(cause: str) -> str:
         return f"{record.label}: {cause}" if record.has("id") else cause
@@ -202,7 +206,11 @@ def _columns(part: Part, table: Table, findings: Findings) -> dict[str, int]:
             findings.error(place, f"unknown column{advice(title, meant)}")
             absent -= set(part.spellings[meant.name])
         elif meant or (plain(table.header.cells[at]) not in REMARKS and table.is_filled(at)):
-            like = f"; it resembles {meant.name}{f', in {meant.unit}' if meant.unit else ''}" if meant else ""
+            like = (
+                f"; it resembles {meant.name}{f', in {meant.unit}' if meant.unit else ''}"
+                if meant
+                else other_name(title, part)
+            )
             findings.warn(place, f"unknown column, ignored{like}", kind="extra")
     for field in part.stored:
         if field.name in absent and field.name not in part.defaults:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dhngen.inputs.fields import FORMAT, HEADING, SECTIONS, SERIES, TABLES
-from dhngen.inputs.hints import key_advice
+from dhngen.inputs.hints import home_of, key_advice, means_stores
 from dhngen.inputs.records import Given, Record, make_record
 from dhngen.tables.decoding import decode, read_bytes
 from dhngen.tables.errors import Findings, Place, nearest, quoted, suggestion
@@ -48,7 +48,8 @@ def sort_overrides(pairs: Mapping[str, object], findings: Findings) -> Overrides
             overrides.keys[section][name] = given
         elif table not in TABLES:
             shapes = [*_KEYS, *(f"{name}.{rest}" for name in TABLES if row)]
-            findings.error(given.place, f"unknown key: it is section.key or table.id.column{_advice(key, shapes)}")
+            hint = home_of(table) if means_stores(table) else _advice(key, shapes)
+            findings.error(given.place, f"unknown key: it is section.key or table.id.column{hint}")
         elif not row:
             findings.error(given.place, f"a cell of a table is set as {table}.id.column")
         elif column == "id":
@@ -176,6 +177,8 @@ def _given(document: dict[str, Any], lines: dict[str, int], findings: Findings) 
             flat.append((name, content))
         elif plain(name) in SECTIONS:
             flat.extend((f"{name}.{key}", value) for key, value in content.items())
+        elif means_stores(name):
+            findings.error(Place(FILE, lines.get(plain(name))), f"unknown section [{name}]{home_of(name)}")
         else:
             findings.error(
                 Place(FILE, lines.get(plain(name))), f"unknown section [{name}]", near=(name, [*SECTIONS, SERIES])
