@@ -21,8 +21,8 @@ SIMULATOR = f"""\
   their own times, so fronts stay sharp. Streams mix perfectly at nodes.
 - **Walls** delay a front by their heat capacity, and spread it as much as heat transfer through the film does at
   {FILM_SPEED_M_S} m/s.
-- **Flows** are balanced round every loop at every step, with Nikuradse friction and no inertia. They may stop and
-  reverse.
+- **Flows** are balanced round every loop at every step, with the instance's law of friction and no inertia. They may
+  stop and reverse.
 - **Consumers** draw what cools to their return temperature, plus their bypass. With cold water, a valve opens to
   {VALVE_RESERVE:g} times the flow of the peak demand at the minimum temperature or, if that is more, to
   {FLUSHING_SPEED_M_S} m/s in the thinnest pipe at its node; but never further than for {LEAST_COOLING_K:g} K of

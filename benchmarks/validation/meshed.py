@@ -7,6 +7,7 @@ import sys
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -17,9 +18,11 @@ from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.plug_flow import simulate
 
 TARGET_PERCENT = 1.0
+MEDIAN_TARGET_PERCENT = 2.0
 PYTHON_VARIABLE = "DHNGEN_PANDAPIPES_PYTHON"
-# pandapipes adds the laminar 64/Re to Nikuradse's law. Without viscosity, its law is ours.
-VISCOSITY_PA_S = {"nikuradse": 1e-12, "colebrook": 4.7e-4}
+Law = Literal["nikuradse", "colebrook"]
+# Ours and pandapipes'.
+LAWS: tuple[tuple[Law, Law], ...] = (("nikuradse", "nikuradse"), ("colebrook", "colebrook"), ("nikuradse", "colebrook"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,6 @@ class Comparison:
     """Differences in per cent of pandapipes' values."""
 
     network: str
-    friction: str
     version: str
     flow_percent: Floats  # of each pipe's own flow
     pressure_percent: Floats  # of each junction's pressure difference from the main plant
@@ -43,7 +45,10 @@ def pandapipes_python() -> str | None:
 
 
 def measure(network: Network, friction: str, python: str) -> Comparison:
-    """The state of time 0 of a level network. Both tools get the same draws, and the main plant's pressures."""
+    """The state of time 0 of a level network. Both tools get the same draws, and the main plant's pressures.
+
+    `friction` is pandapipes' law; ours is the network's.
+    """
     trace = simulate(replace(network, time=Time(1 / 60, 60)), constant_schedule(network))
     circuit, flow_kg_s, pressure_bar = trace.circuit, trace.line_flow_kg_s[:, 0], trace.junction_pressure_bar[:, 0]
     drawing = [consumer in circuit.consumers for consumer in network.consumers]
@@ -54,7 +59,8 @@ def measure(network: Network, friction: str, python: str) -> Comparison:
         "water": {
             "density": network.water.density_kg_m3,
             "heat_capacity": network.water.heat_capacity_j_kgk,
-            "viscosity": VISCOSITY_PA_S[friction],
+            # pandapipes adds the laminar 64/Re to Nikuradse's law. Without viscosity, its law is ours.
+            "viscosity": 1e-12 if friction == "nikuradse" else network.water.viscosity_pa_s,
         },
         "pipes": {
             "from_junctions": circuit.tails.tolist(),
@@ -78,37 +84,50 @@ def measure(network: Network, friction: str, python: str) -> Comparison:
     flow_percent, pressure_percent = (
         100 * np.abs(ours / theirs - 1) for ours, theirs in ((flow_kg_s, peer["flow_kg_s"]), (ours_bar, theirs_bar))
     )
-    return Comparison(network.name, friction, peer["version"], flow_percent, pressure_percent)
+    return Comparison(network.name, peer["version"], flow_percent, pressure_percent)
 
 
 def section(networks: list[Network]) -> Section:
-    title, subject = "Loops: flows and pressures beside pandapipes", "Meshed flows and pressures"
-    target = f"within {TARGET_PERCENT:g} % of pandapipes, same friction law"
+    title = "Loops: flows and pressures beside pandapipes"
+    rough = "Meshed flows and pressures, `nikuradse`", f"within {TARGET_PERCENT:g} % of pandapipes, same friction law"
+    smooth = "Pressure drops, `colebrook`", f"within {MEDIAN_TARGET_PERCENT:g} % of pandapipes' Colebrook in the median"
     python = pandapipes_python()
     if python is None:
         text = f"Not run, since pandapipes is absent. Install it, or let `{PYTHON_VARIABLE}` name a Python that has it."
-        return Section(title, text, (Check(subject, target, "pandapipes is absent", None),))
+        return Section(title, text, tuple(Check(*check, "pandapipes is absent", None) for check in (rough, smooth)))
 
-    comparisons = [measure(network, friction, python) for friction in VISCOSITY_PA_S for network in networks]
+    found = {
+        (ours, theirs): [measure(replace(n, water=replace(n.water, friction=ours)), theirs, python) for n in networks]
+        for ours, theirs in LAWS
+    }
     rows = [
         (
             c.network,
-            "Nikuradse, as ours" if c.friction == "nikuradse" else "Colebrook",
+            *(f"`{law}`" for law in laws),
             *(f"{f(percent):.3f}" for percent in (c.flow_percent, c.pressure_percent) for f in (np.median, np.max)),
         )
+        for laws, comparisons in found.items()
         for c in comparisons
     ]
-    header = ("network", "pandapipes' friction", "flows, median [%]", "worst", "pressures, median [%]", "worst")
+    header = ("network", "our law", "pandapipes'", "flows, median [%]", "worst", "pressures, median [%]", "worst")
+    both_rough, both_smooth, _ = found.values()
     text = f"""\
-The stationary state of time 0, against pandapipes {comparisons[0].version} with the same draws. Each pipe's flow is
-compared, and each node's pressure difference from the main plant, on both sides. To match the friction laws,
-pandapipes gets water without viscosity, which removes its laminar term.
+The stationary state of time 0, against pandapipes {both_rough[0].version} with the same draws. Each pipe's flow is
+compared, and each node's pressure difference from the main plant, on both sides. For `nikuradse`, pandapipes gets water
+without viscosity, which removes its laminar term. For `colebrook`, both have the viscosity of water at 60 °C.
 
 {table(header, rows)}
 
-The Colebrook rows, for water at 60 °C, show what the law itself costs. Nikuradse's law, which the paper and dhngen use,
-is that of fully rough flow. It understates friction in smooth, slow pipes, and with it the pump's power."""
-    worst = max(c.worst_percent for c in comparisons if c.friction == "nikuradse")
-    unmatched = max(np.median(c.pressure_percent) for c in comparisons if c.friction == "colebrook")
-    result = f"{worst:.3f} % at worst; against Colebrook's law, median pressure drops differ by up to {unmatched:.0f} %"
-    return Section(title, text, (Check(subject, target, result, worst <= TARGET_PERCENT),))
+pandapipes keeps Colebrook's law in laminar flow, where [ours](model.md#friction) turns into Hagen-Poiseuille's. That is
+the cause of the worst differences under `colebrook`.
+
+The last rows show what the choice of law costs. Nikuradse's law, which the paper uses, is that of fully rough flow. It
+understates friction in smooth, slow pipes, and with it the pump's power."""
+    worst = max(c.worst_percent for c in both_rough)
+    medians = {c.network: float(np.median(c.pressure_percent)) for c in both_smooth}
+    result = ", ".join(f"{percent:.3f} % on {name}" for name, percent in medians.items())
+    checks = (
+        Check(*rough, f"{worst:.3f} % at worst", worst <= TARGET_PERCENT),
+        Check(*smooth, result, max(medians.values()) <= MEDIAN_TARGET_PERCENT),
+    )
+    return Section(title, text, checks)

@@ -1,5 +1,6 @@
 """The targets of docs/validation.md."""
 
+import numpy as np
 import pytest
 
 from benchmarks.validation import destest, liege, meshed, plans, verbier
@@ -39,6 +40,14 @@ def test_destest_heat_is_within_2_percent_of_the_other_simulators():
 def test_meshed_flows_and_pressures_agree_with_pandapipes_to_1_percent(name):
     network = read_instance(name if name == "aroma" else outside_data(name))
     assert meshed.measure(network, "nikuradse", meshed.pandapipes_python()).worst_percent <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(meshed.pandapipes_python() is None, reason="needs pandapipes")
+@pytest.mark.parametrize("name", ["aroma", "verbier-day"])
+def test_pressure_drops_agree_with_pandapipes_colebrook_to_2_percent_in_the_median(name):
+    network = read_instance(name if name == "aroma" else outside_data(name), {"water.friction": "colebrook"})
+    assert np.median(meshed.measure(network, "colebrook", meshed.pandapipes_python()).pressure_percent) <= 2
 
 
 @pytest.mark.parametrize(
