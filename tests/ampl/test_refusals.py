@@ -74,7 +74,7 @@ START = "set I := 1..2; set S; param p {I}; param n; param c := 1; var x {I}; va
         ("include nowhere.run", "cannot read"),
         ("printf '%d %d', 1;", "fewer arguments"),
         ("var z integer;", "outside the AMPL subset"),
-        ("var z binary;", "outside the AMPL subset"),
+        ("var z binary; minimize square: z^2;", "outside the AMPL subset"),
         ("function f;", "outside the AMPL subset"),
         ("reset data;", "outside the AMPL subset"),
         ("display y.lb;", "outside the AMPL subset"),

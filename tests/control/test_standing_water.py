@@ -66,8 +66,8 @@ def test_safe_stops_once_no_plan_can_keep_the_destest_houses_warm():
     result = dhngen.solve(day(0.0005), safe=True)
     lost = [cold for cold in result.summary["replay"]["cold_consumers"] if cold["unavoidable_k"]]
     assert (result.status, result.summary["refine"]["rounds"] <= 6) == ("infeasible", True)
-    assert 0.0005 < max(cold["bypass_kg_s"] for cold in lost) <= 0.005
-    assert dhngen.solve(day(0.005), safe=True).status == "optimal"
+    for bypass_kg_s in (0.005, max(cold["bypass_kg_s"] for cold in lost)):
+        assert dhngen.solve(day(bypass_kg_s), safe=True).status == "optimal"
 
 
 DRAWS_KW = st.sampled_from([0, 0, 1e-9, 1e-4, 0.01, 0.1, 1, 5, 60, 150])

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import dhngen
-from support import CASES
+from support import CASES, ROOT
 from tests.docs.pages import listed
 
 PAGE = "docs/results.md"
@@ -17,7 +17,9 @@ KEYS = set().union(*(listed(PAGE, heading) for heading in ("Every result", "Plan
 def folders(tmp_path_factory):
     """A safe plan with a date, an impossible day, and a simulation that breaks a limit."""
     root = tmp_path_factory.mktemp("results")
-    dhngen.solve(dhngen.load(CASES / "base", {"time.start": "2024-01-24"}), safe=True, out=root / "safe")
+    dhngen.solve(
+        dhngen.load(ROOT / "tests" / "plants" / "on-off", {"time.start": "2024-01-24"}), safe=True, out=root / "safe"
+    )
     dhngen.solve(CASES / "too-little-heat", out=root / "impossible")
     dhngen.simulate(CASES / "too-little-heat", out=root / "simulation")
     return {folder.name: folder for folder in root.iterdir()}
@@ -41,7 +43,8 @@ def summary_keys(folder):
 
 def test_entries(folders):
     for folder in folders.values():
-        expected = listed(PAGE, "The result folder") - ({"setpoints.csv"} if folder.name == "simulation" else set())
+        lacking = {"safe": set(), "impossible": {"stores.csv"}, "simulation": {"stores.csv", "setpoints.csv"}}
+        expected = listed(PAGE, "The result folder") - lacking[folder.name]
         assert {path.name + "/" * path.is_dir() for path in folder.iterdir()} == expected
 
 
@@ -49,8 +52,11 @@ def test_columns(folders):
     for name, folder in folders.items():
         common = listed(PAGE, "Every table") - (set() if name == "safe" else {"time"})
         for path in folder.glob("*.csv"):
-            columns = pd.read_csv(path).columns.str.replace("^(main|waste|gas)_", "ID_", regex=True)
-            assert set(columns) == common | listed(PAGE, path.name)
+            columns = pd.read_csv(path).columns.str.replace(
+                "^(main|waste|gas|engine|tank)_|^pump_(?!kw)", "ID_", regex=True
+            )
+            lacking = set() if name == "safe" else {"ID_on", "ID_charge_kw"}
+            assert set(columns) == common | listed(PAGE, path.name) - lacking
 
 
 def test_summary_keys(folders):

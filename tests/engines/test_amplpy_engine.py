@@ -14,7 +14,7 @@ from amplpy_stand_in import StandIn
 from dhngen.cli import main
 from dhngen.engines import amplpy_engine, catalogue, solver_names
 from dhngen.engines.interface import EngineError, NotApplicable, Request, Unavailable
-from support import CASES
+from support import CASES, ROOT
 
 MODEL = """
 set THINGS;
@@ -239,3 +239,12 @@ def test_a_plan_is_refined_through_this_engine_too(stand_ins):
     assert result.summary["refine"]["rounds"] >= 1
     assert result.cost_eur == pytest.approx(dhngen.solve(day).cost_eur, rel=1e-3)
     assert all(each.closed for each in stand_ins)
+
+
+def test_on_and_off_is_chosen_beforehand_and_fixed(stand_ins):
+    day = dhngen.load(ROOT / "tests" / "plants" / "on-off", {"time.horizon_h": 8})
+    result = dhngen.solve(day, engine="ampl", verify=False)
+    assert (result.status, result.cost_eur) == (
+        "optimal",
+        pytest.approx(dhngen.solve(day, verify=False).cost_eur, rel=1e-4),
+    )

@@ -40,7 +40,7 @@ def derivatives(request):
         problem = planner.engine.interpreter.problem()
         parts = split(problem, stages_of(planner.model.data))
     start = np.clip(problem.start, problem.lower, problem.upper)[parts.order]
-    horizon = Horizon(parts, start)
+    horizon = Horizon(parts, start, {})
     return Derivatives(horizon, horizon.simulate(start))
 
 

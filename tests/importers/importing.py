@@ -8,6 +8,7 @@ from dhngen.importers import REPORT_FILE, import_network
 from dhngen.inputs.reader import read_instance
 from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.breaches import find_breaches
+from dhngen.simulation.dispatch import dispatch
 from dhngen.simulation.plug_flow import simulate
 from dhngen.tables.errors import InputError
 
@@ -36,5 +37,5 @@ def refusal(format, path, tmp_path, **options):
 
 def simulated(network):
     trace = simulate(network, constant_schedule(network), step_s=1800)
-    assert find_breaches(trace) == ()
+    assert find_breaches(trace, dispatch(trace, None)) == ()
     return trace

@@ -99,14 +99,14 @@ def read_attributes(path):
 
     def declare(found):
         positive, name, domain = found.groups()
-        defaults = {"lo": 0 if positive else -_INFINITY, "up": _INFINITY, "l": 0}
+        defaults = {"lo": 0 if positive else -_INFINITY, "up": 1 if positive == "Binary " else _INFINITY, "l": 0}
         return "\n".join(
             f"Parameter {name}_{kind}{domain}; {name}_{kind}{domain} = {default};\n"
             f"show_{name}_{kind}{domain}.. total_cost =e= {name}_{kind}{domain};"
             for kind, default in defaults.items()
         )
 
-    text = re.sub(r"^(Positive )?Variable (\w+)(\(.*?\)).*;$", declare, text, flags=re.MULTILINE)
+    text = re.sub(r"^(Positive |Binary )?Variable (\w+)(\(.*?\)).*;$", declare, text, flags=re.MULTILINE)
     copy = path.with_name("attributes.gms")
     copy.write_text(f"{text}\nModel shown / all /;\nSolve shown using nlp minimizing total_cost;\n")
     reading, attributes = read_gams(copy), {}

@@ -21,7 +21,7 @@ from dhngen.modeling.gams import gams_files
 from dhngen.modeling.render import ampl_files
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.circuit import build_circuit
-from dhngen.network.model import Series
+from dhngen.network.model import Electricity, Series, Source, Store
 from support import CASES
 
 each_variant = pytest.mark.parametrize("variant", VARIANTS)
@@ -173,14 +173,53 @@ def crowded_network():
         f"consumers.{first.id}.min_supply_temperature_c": [70, 65, 72, 70],
         f"consumers.{second.id}.return_temperature_c": [50, 45, 52, 40],
         "ground.temperature_c": [5, 4, 8, 6],
+        "electricity.price_eur_mwh": [80, -5, 30, 120],
+        "sources.pump.source_temperature_c": [8, 6, 7, 30],
     }
     return replace(
         network,
         nodes=tuple(replace(node, height_m=3.0 * number - 4) for number, node in enumerate(network.nodes)),
         pipes=tuple(replace(pipe, wall_heat_capacity_j_mk=2500.0) for pipe in (*network.pipes, link)),
-        consumers=(replace(first, bypass_kg_s=0.05), replace(second, min_pressure_drop_bar=0.4, max_flow_kg_s=2.0)),
-        plants=(replace(network.plants[0], initial_supply_temperature_c=None, max_pump_kw=np.inf),),
-        sources=(network.sources[0], replace(network.sources[1], max_heat_kw=450.0)),
+        consumers=(
+            replace(first, bypass_kg_s=0.05, return_slope=-0.1),
+            replace(second, min_pressure_drop_bar=0.4, max_flow_kg_s=2.0),
+        ),
+        plants=(
+            replace(
+                network.plants[0],
+                initial_supply_temperature_c=None,
+                max_pump_kw=np.inf,
+                pump_efficiency=0.7,
+                min_flow_kg_s=0.01,
+            ),
+        ),
+        sources=(
+            network.sources[0],
+            replace(
+                network.sources[1],
+                max_heat_kw=450.0,
+                min_heat_kw=50.0,
+                start_cost_eur=3.0,
+                min_up_h=2.0,
+                min_down_h=2.0,
+            ),
+            Source(
+                "pump",
+                plant,
+                1.0,
+                200.0,
+                lorenz_efficiency=0.48,
+                source_temperature_c=8.0,
+                max_supply_temperature_c=80.0,
+            ),
+            Source("rod", plant, 0.0, 100.0, cop=0.99),
+            Source("engine", plant, 90.0, 150.0, power_to_heat=0.8, power_loss_per_k=0.002, min_heat_kw=60.0),
+        ),
+        stores=(
+            Store("tank", plant, 900.0, None, 200.0, np.inf, 0.3, 95.0),
+            Store("pit", plant, 400.0, 100.0, max_temperature_c=70.0),
+        ),
+        electricity=Electricity(50.0, 20.0),
         demand=Series(hours, {first.id: demand_kw[0], second.id: demand_kw[1]}),
         prices=Series(hours, {"gas": np.array([40, -12.5, 0, 1e-3])}),
         series=Series(hours, {key: np.array(values, dtype=float) for key, values in changing.items()}),

@@ -38,6 +38,8 @@ CORRECTIONS = {
     "pump_margin(a,t)": 0.001,
     "ramp_margin(s,t)": 0.01,
     "pressure_margin(t)": 0.1,
+    "load_margin(a,t)": 0.004,
+    "throughput_margin(a,t)": 0.02,
     "supply_floor(a,t)": 71,
     "flow_margin(a,t)": 0.1,
     "last_supply(a,t)": 88,

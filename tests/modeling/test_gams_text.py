@@ -17,8 +17,8 @@ each_form = pytest.mark.parametrize(
     ("variant", "complements"), [*((name, False) for name in VARIANTS), ("mpcc-central", True), ("mpcc-euler", True)]
 )
 
-_DECLARATION = re.compile(r"(?:Positive )?(Set|Scalar|Parameter|Variable|Equation|Model) (\w+)(?:\((.*?)\))?")
-_BUILT_IN = {"sqr", "sqrt", "log10", "signpower", "min", "max", "nlp", "mpec", "ipopt"}
+_DECLARATION = re.compile(r"(?:Positive |Binary )?(Set|Scalar|Parameter|Variable|Equation|Model) (\w+)(?:\((.*?)\))?")
+_BUILT_IN = {"sqr", "sqrt", "log10", "signpower", "min", "max", "nlp", "minlp", "mpec", "ipopt"}
 _ALIASES = {"u": "t", "m": "n"}
 
 
@@ -78,7 +78,7 @@ def test_each_equation_is_defined_once_and_is_smooth(variant, complements):
     variables = {name for kind, name, _ in declared_in(text) if kind == "Variable"}
     for arguments in re.findall(r"\b(?:abs|min|max)\((.*?)(?:, 0\)|$)", "\n".join(definitions), re.MULTILINE):
         assert not variables & set(re.findall(r"\w+", arguments))
-    assert text.count(f"using {'mpec' if complements else 'nlp'} minimizing total_cost;") == 2
+    assert text.count(f"using {'mpec' if complements else 'minlp'} minimizing total_cost;") == 2
     if complements:
         model = next(statement for statement in statements_of(text) if statement.startswith("Model"))
         paired = [f"{name}.positive_part" if name == "one_direction" else name for name in equations]

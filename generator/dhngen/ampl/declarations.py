@@ -123,13 +123,16 @@ def _parameter(model: Model, entity: Entity, attributes: tuple[Syntax, ...], sco
 def _variable(model: Model, entity: Entity, attributes: tuple[Syntax, ...], scope: Scope) -> None:
     slots = {">=": "lower", "<=": "upper", ":=": "start", "default": "default", "=": "definition"}
     for attribute in attributes:
-        if attribute.operator in ("integer", "binary", "in"):
-            raise attribute.place.unsupported(f"a discrete variable ('{attribute.operator}')")
+        if attribute.operator in ("integer", "in"):
+            raise attribute.place.unsupported(f"a discrete variable ('{attribute.operator}') other than a binary one")
+        if attribute.operator == "binary":
+            entity.binary = True
+            continue
         if attribute.operator not in slots:
             raise _misplaced(entity, attribute)
         node = model.resolver.expect("number", attribute.operands[0], scope)
         _assign(entity, slots[attribute.operator], node, attribute)
-    if entity.definition and (entity.lower or entity.upper):
+    if entity.definition and (entity.lower or entity.upper or entity.binary):
         raise entity.place.error(f"the defined variable {entity.name} cannot have bounds")
 
 

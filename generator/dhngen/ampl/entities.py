@@ -104,6 +104,7 @@ class Entity:
     lower: Node | None = None
     upper: Node | None = None
     start: Node | None = None
+    binary: bool = False
     sides: tuple[Side, ...] = ()  # of a constraint; two for complements, the one with the bounds first
     maximize: bool = False
     recursive: bool = False

@@ -12,7 +12,7 @@ from dhngen.ampl.entities import Entity, Node, Side
 from dhngen.ampl.errors import located
 from dhngen.ampl.model import Model
 from dhngen.ampl.names import name_at
-from dhngen.ampl.problem import CONSTANT, Block, Floats, Ints, Problem, Term
+from dhngen.ampl.problem import CONSTANT, LINEAR, Block, Floats, Ints, Problem, Term
 from dhngen.ampl.symbols import Symbols
 from dhngen.ampl.tables import NO_ROWS, Domain, Frame, spread
 from dhngen.ampl.terms import ONE, Collector
@@ -44,7 +44,9 @@ class _Blocks:
         size = len(positions)
         subscripts = Subscripts(self._model.symbols, self._model.domain(entity), positions)
         inequality = any(side.lower is not side.upper for side in entity.sides)
-        self.blocks.append(Block(entity.name + suffix, self.count, size, entity.arity, subscripts, inequality))
+        self.blocks.append(
+            Block(entity.name + suffix, self.count, size, entity.arity, subscripts, inequality, entity.binary)
+        )
         self.lower.append(spread(bounds[0], size))
         self.upper.append(spread(bounds[1], size))
         self.count += size
@@ -107,6 +109,10 @@ def instantiate(model: Model) -> Problem:
                 complements.append(np.stack([paired[entity][1], own], axis=1))
 
     terms, pairs = collector.terms(numbers.__getitem__), np.concatenate(complements)
+    for block in variables.blocks:
+        curved = (term.variables for term in terms if term.kernel != LINEAR)
+        if block.binary and any(np.any((v >= block.start) & (v < block.span.stop)) for v in curved):
+            raise model.entities[block.name].place.unsupported("a binary variable in a nonlinear expression")
     constants = collector.constants(rows.count + 1)
     # A row without bounds cannot hand its constant to them.
     unbounded = np.append(pairs[:, 0], rows.count)
@@ -162,6 +168,8 @@ def _variable(model: Model, entity: Entity, positions: Ints) -> tuple[Floats, tu
     free = not (entity.lower and entity.lower.free) and not (entity.upper and entity.upper.free)
     frame = Frame(len(positions), {}) if free else model.domain(entity).frame(positions)
     lower, upper = _bounds(model, entity.lower, entity.upper, frame)
+    if entity.binary:
+        lower, upper = np.ceil(np.maximum(lower, 0)), np.floor(np.minimum(upper, 1))
     start = model.values(entity, positions, entity.place)
     if entity.held.domain is not None and (fixed := model.is_held(entity, positions)).any():
         start = np.where(fixed, np.clip(start, lower, upper), start)

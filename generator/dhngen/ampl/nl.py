@@ -28,8 +28,8 @@ def write_nl(problem: Problem, path: str | PathLike[str]) -> Ordering:
     path = Path(path)
     count = problem.objective_row
     in_rows, in_objective, curved = _nonlinear(problem)
-    # Nonlinear in both, in constraints only, in the objective only, in neither.
-    classes = 3 - 2 * in_rows - in_objective
+    # Nonlinear in both, in constraints only, in the objective only, in neither; and binary.
+    classes = 3 - 2 * in_rows - in_objective + problem.binary
     ordering = Ordering(classes.argsort(kind="stable"), (~curved[:count]).argsort(kind="stable"))
     variable_at, row_at = ordering.variables.argsort(), np.append(ordering.rows.argsort(), count)
     rows, columns, coefficients = _jacobian(problem, row_at, variable_at)
@@ -40,7 +40,7 @@ def write_nl(problem: Problem, path: str | PathLike[str]) -> Ordering:
     column_labels = [all_columns[number].replace("\n", "\\n") for number in ordering.variables.tolist()]
     row_labels = [all_rows[number].replace("\n", "\\n") for number in ordering.rows.tolist()] + ["objective"]
 
-    both, constraints_only, objective_only, _ = np.bincount(classes, minlength=4).tolist()
+    both, constraints_only, objective_only, _, binary = np.bincount(classes, minlength=5).tolist()
     lower, upper = problem.row_lower, problem.row_upper
     ranges = np.count_nonzero(np.isfinite(lower) & np.isfinite(upper) & (lower != upper))
     longest = [max((len(label.encode()) for label in labels), default=0) for labels in (row_labels, column_labels)]
@@ -53,7 +53,7 @@ def write_nl(problem: Problem, path: str | PathLike[str]) -> Ordering:
         f" {both + constraints_only} {both + constraints_only + objective_only if objective_only else both} {both}"
         "\t# nonlinear vars in constraints, objectives, both",
         " 0 0 0 1\t# linear network variables; functions; arith, flags",
-        " 0 0 0 0 0\t# discrete variables: binary, integer, nonlinear (b,c,o)",
+        f" {binary} 0 0 0 0\t# discrete variables: binary, integer, nonlinear (b,c,o)",
         f" {in_constraints} {len(rows) - in_constraints}\t# nonzeros in Jacobian, gradients",
         f" {longest[0]} {longest[1]}\t# max name lengths: constraints, variables",
         " 0 0 0 0 0\t# common exprs: b,c,o,c1,o1",

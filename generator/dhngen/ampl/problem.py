@@ -39,6 +39,7 @@ class Block:
     # The subscript at one position, for every member: floats if all are numbers, else objects.
     subscript: Callable[[int], NDArray[Any]]
     inequality: bool = False  # as declared, even where the data make its bounds meet
+    binary: bool = False
 
     @property
     def span(self) -> slice:
@@ -69,3 +70,8 @@ class Problem:
     @property
     def objective_row(self) -> int:
         return len(self.row_lower)
+
+    @property
+    def binary(self) -> NDArray[np.bool_]:
+        """Which variables are. They stand in the linear term alone."""
+        return np.repeat([block.binary for block in self.variables], [b.size for b in self.variables]).astype(bool)

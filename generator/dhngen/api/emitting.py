@@ -5,8 +5,9 @@ from pathlib import Path
 
 from dhngen.api.choices import FORMATS, VARIANT, require_choice
 from dhngen.api.instances import Instance, network_of
-from dhngen.modeling.data import ModelData, model_data
+from dhngen.modeling.data import model_data
 from dhngen.modeling.render import ampl_files, data_text, model_text
+from dhngen.modeling.tables import ModelData
 from dhngen.modeling.variants import VARIANTS, Variant
 from dhngen.network.circuit import build_circuit
 from dhngen.results.atomic import replace_files

@@ -22,6 +22,9 @@ def operation_summary(operation: Operation, status: str) -> dict[str, Any]:
             "losses": total(operation.loss_kw),
             "stored_change": float(operation.stored_heat_kwh[-1] - operation.stored_heat_kwh[0]),
             "pumps": total(operation.pump_kw),
+            "power_bought": total(operation.electricity_kw.clip(min=0)),
+            "power_sold": total((-operation.electricity_kw).clip(min=0)),
+            "stores_change": float((operation.level_kwh[:, -1] - operation.level_kwh[:, 0]).sum()),
         },
         "versions": {"dhngen": VERSION, "python": platform.python_version()},
     }
@@ -35,6 +38,7 @@ def simulation_summary(operation: Operation, replay: dict[str, Any]) -> dict[str
         "losses": replay["lost_kwh"],
         "stored_change": replay["stored_change_kwh"],
         "pumps": replay["pump_kwh"],
+        **{name: replay[f"{name}_kwh"] for name in ("power_bought", "power_sold", "stores_change")},
     }
     exact = {"cost_eur": replay["cost_eur"], "energy_kwh": energy_kwh, "replay": replay}
     return operation_summary(operation, "simulated") | exact

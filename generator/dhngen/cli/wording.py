@@ -15,6 +15,10 @@ def result_lines(result: "dhngen.Result", folder: Path) -> list[str]:
         f" stored in the pipes {round(energy['stored_change']):+,} kWh",
         "Pumps": f"{energy['pumps']:,.1f} kWh",
     }
+    if result.network.stores:
+        rows["Use"] += f", in the tanks {round(energy['stores_change']):+,} kWh"
+    if any(source.electric for source in result.network.sources):
+        rows["Power"] = f"bought {energy['power_bought']:,.0f} kWh, sold {energy['power_sold']:,.0f} kWh"
     if "solver" in summary:
         rows["Solved"] = f"{summary['variant']} by {summary['solver']} in {summary['seconds']['total']:.1f} s"
         rows["Fixed"] = _fixed(result)

@@ -18,6 +18,8 @@ from dhngen.modeling.variants import DEFAULT_VARIANT, Variant
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
 
+_BINARY = ("running", "starting")
+
 
 class Planner:
     """Holds the engine from the first solve to the last. Close it."""
@@ -50,6 +52,7 @@ class Planner:
         if not old.variant.from_paper:
             values["pipe_temperature"] = values["pipe_temperature"][holding_cells(old.circuit, circuit)]
         self.model.restore(values)
+        self.model.hold(old.held)
 
     def close(self) -> None:
         self.engine.close()
@@ -62,6 +65,10 @@ class Planner:
         settings = self.settings
         if settings.solver == "auto" and settings.engine == "embedded" and not settings.reducible:
             self.notes.append("The reduced solver takes only the whole horizon of smooth-upwind, so Ipopt was used.")
+        if self.model.variant.has("switching"):
+            self.notes.append("On and off was chosen in turns with the temperatures, so the optimum is a local one.")
+            if settings.engine == "ampl":
+                self._commit_as_embedded()
         if settings.guided:
             plan = self._guided()
         else:
@@ -69,6 +76,14 @@ class Planner:
         if plan.status == "infeasible" and (doubt := self._doubt(plan)):
             self.notes.append(f"The day may be possible all the same: {doubt}.")
         return plan
+
+    def _commit_as_embedded(self) -> None:
+        """AMPL's solvers for smooth problems would take the binary variables as fractions."""
+        settings = Settings(deadline=self.settings.deadline, progress=self.settings.progress)
+        with closing(Planner(self.model.circuit, settings)) as chooser:
+            chooser.plan()
+            self.model.restore({name: chooser.model.read(name) for name in _BINARY})
+        self.model.hold(_BINARY)
 
     def _doubt(self, plan: Plan) -> str | None:
         """Why a plan that breaks limits may say more about the method than about the day."""
@@ -104,7 +119,7 @@ class Planner:
                 self.runner.stationary()
                 if afresh:
                     self.model.write("supply_temperature", self.model.read("supply_temperature", range(1)))
-            plan = self.runner.horizon()
+            plan = self.runner.horizon(warm=not afresh)
             outcome = plan.attempt.outcome
             if outcome.converged or outcome.message == "time limit" or self.settings.solver != "auto" or not afresh:
                 return plan

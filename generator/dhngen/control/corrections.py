@@ -4,7 +4,7 @@ import numpy as np
 
 from dhngen.control.loaded import Values
 from dhngen.control.trials import Trial
-from dhngen.network.model import Floats, Network
+from dhngen.network.model import Floats
 from dhngen.network.operation import Operation
 from dhngen.network.points import at_points
 from dhngen.simulation.trace import Trace, between
@@ -12,6 +12,7 @@ from dhngen.simulation.trace import Trace, between
 PARAMETERS = (
     *("arrival_correction", "storage_correction", "heat_factor", "pump_factor"),
     *("arrival_margin", "heat_margin", "source_margin", "pump_margin", "ramp_margin", "pressure_margin"),
+    *("load_margin", "throughput_margin"),  # only where the model has them
     *("supply_floor", "flow_margin"),
 )
 _LARGEST_K = 3.0  # a larger difference is a slug, which no offset moves
@@ -32,6 +33,12 @@ def corrected(trial: Trial, rounds: int, slugs: bool) -> Values:
         source_kw - fitted_kw
     )
     pump_kw = _fitted(trace, plan.pump_kw, trace.plant_pump_kw)
+    # A tank takes up the ripples, as long as the replay does not show otherwise.
+    network, broken = plan.circuit.network, {breach.id for breach in trial.replay.breaches if breach.unit == "kW"}
+    tanks = {store.plant for store in network.stores} - broken
+    strained = np.array([[plant.id not in tanks] for plant in network.plants]) | (
+        used["heat_margin"].max(axis=1, keepdims=True) > 0
+    )
     return {
         **used,
         **({} if slugs else _arrival(trial, rounds)),
@@ -39,8 +46,10 @@ def corrected(trial: Trial, rounds: int, slugs: bool) -> Values:
         "storage_correction": used["storage_correction"] + (stored_kwh - stored_kwh[0]) / 1000,
         "heat_factor": _factor(used["heat_factor"], plan.plant_heat_kw, heat_kw),
         "pump_factor": _factor(used["pump_factor"], plan.pump_kw, pump_kw),
-        "heat_margin": _peak_margin(trace, trace.plant_heat_kw, heat_kw, rounds),
-        "pump_margin": _peak_margin(trace, trace.plant_pump_kw, pump_kw, rounds),
+        "heat_margin": strained * _peak_margin(trace, trace.plant_heat_kw, heat_kw, rounds) / 1000,
+        "load_margin": strained * _dip_margin(trace, trace.plant_heat_kw, heat_kw, rounds) / 1000,
+        "throughput_margin": _dip_margin(trace, trace.plant_flow_kg_s, plan.plant_flow_kg_s, rounds),
+        "pump_margin": _peak_margin(trace, trace.plant_pump_kw, pump_kw, rounds) / 1000,
         "source_margin": _source_margin(trial, source_kw),
     }
 
@@ -48,7 +57,11 @@ def corrected(trial: Trial, rounds: int, slugs: bool) -> Values:
 def partly(trial: Trial, wanted: Values, share: float) -> Values:
     """Only this share of the way from the trial's parameters to those wanted, and the trial's set-points to pull to."""
     supply_c = trial.plan.operation.supply_temperature_c
-    parameters = {name: (1 - share) * trial.parameters[name] + share * wanted[name] for name in PARAMETERS}
+    parameters = {
+        name: (1 - share) * trial.parameters[name] + share * wanted[name]
+        for name in PARAMETERS
+        if name in trial.parameters
+    }
     parameters["supply_floor"] = np.minimum(
         wanted["supply_floor"], supply_c + share * (wanted["supply_floor"] - supply_c)
     )
@@ -72,17 +85,23 @@ def _held_by_ramp(plan: Operation) -> np.ndarray:
     network = plan.circuit.network
     reach_kw = np.array([[source.ramp_kw_h * network.time.step_s / 3600] for source in network.sources])
     rise = np.pad(np.diff(plan.source_heat_kw) / (reach_kw + 1e-9), ((0, 0), (1, 1)))
-    return ((rise[:, :-1] > 0.999) | (rise[:, 1:] < -0.999)) & _helped(network, plan.source_heat_kw)
+    return ((rise[:, :-1] > 0.999) | (rise[:, 1:] < -0.999)) & _helped(plan, plan.source_heat_kw)
 
 
-def _helped(network: Network, heat_kw: Floats) -> np.ndarray:
-    """Where a dearer source of the same plant runs."""
-    prices = at_points(network, "sources", "cost_eur_mwh")
+def _helped(plan: Operation, heat_kw: Floats) -> np.ndarray:
+    """Where a dearer source of the same plant gives more than it must."""
+    network, prices = plan.circuit.network, plan.heat_prices
+    chosen_kw = (heat_kw - _least_kw(plan)).clip(0)
     plants = np.array([[source.plant] for source in network.sources], dtype=object)
     dearer_kw = [
-        (heat_kw * ((plants == plant) & (prices > own))).sum(axis=0) for plant, own in zip(plants, prices, strict=True)
+        (chosen_kw * ((plants == plant) & (prices > own))).sum(axis=0)
+        for plant, own in zip(plants, prices, strict=True)
     ]
     return np.array(dearer_kw) > 1e-4 * heat_kw + 1e-6
+
+
+def _least_kw(plan: Operation) -> Floats:
+    return plan.on * np.array([[source.min_heat_kw] for source in plan.circuit.network.sources])
 
 
 def _factor(used: Floats, planned: Floats, replayed: Floats) -> Floats:
@@ -91,8 +110,14 @@ def _factor(used: Floats, planned: Floats, replayed: Floats) -> Floats:
     return np.clip(np.divide(used * replayed, planned, out=np.ones(used.shape), where=running), *_FACTORS)
 
 
-def _peak_margin(trace: Trace, replayed_kw: Floats, fitted_kw: Floats, rounds: int) -> Floats:
-    return ((1 + _SPARE_SHARE * (rounds - 1)) * trace.worst_near_points(replayed_kw, 0.5) - fitted_kw).clip(0) / 1000
+def _peak_margin(trace: Trace, replayed: Floats, fitted: Floats, rounds: int) -> Floats:
+    """How far the replay rises above each time point's value, within half a step of it."""
+    peak = trace.worst_near_points(replayed, 0.5)
+    return (peak + _SPARE_SHARE * (rounds - 1) * np.abs(peak) - fitted).clip(0)
+
+
+def _dip_margin(trace: Trace, replayed: Floats, fitted: Floats, rounds: int) -> Floats:
+    return _peak_margin(trace, -replayed, -fitted, rounds)
 
 
 def _arrival(trial: Trial, rounds: int) -> Values:
@@ -119,10 +144,11 @@ def _arrival(trial: Trial, rounds: int) -> Values:
 
 def _source_margin(trial: Trial, heat_kw: Floats) -> Floats:
     """Heat ripples between the time points. Where that calls on a dearer source, a cheap one counts as smaller."""
-    network = trial.plan.operation.circuit.network
+    plan, network = trial.plan.operation, trial.plan.operation.circuit.network
     most_kw = at_points(network, "sources", "max_heat_kw")
-    unused = np.where(np.isfinite(most_kw), most_kw - heat_kw, 0).clip(0) / 1000
-    return np.where(_helped(network, heat_kw), unused, np.minimum(unused, trial.parameters["source_margin"]))
+    off = (plan.on == 0) & np.array([[source.switched] for source in network.sources])
+    unused = np.where(np.isfinite(most_kw) & ~off, most_kw - np.maximum(heat_kw, _least_kw(plan)), 0).clip(0) / 1000
+    return np.where(_helped(plan, heat_kw), unused, np.minimum(unused, trial.parameters["source_margin"]))
 
 
 def _breach_margins(trial: Trial) -> Values:

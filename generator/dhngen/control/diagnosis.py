@@ -10,6 +10,7 @@ from dhngen.engines.interface import FEASIBILITY_TOLERANCE
 from dhngen.modeling.variants import LIMIT_SLACKS
 from dhngen.network.model import Floats, Plant
 from dhngen.network.operation import Operation
+from dhngen.network.plants import levels
 from dhngen.network.points import at_points
 from dhngen.simulation.standing import curing_bypasses
 
@@ -92,9 +93,10 @@ def _spans(times_h: Floats, broken: np.ndarray) -> str:
 def _plant_limits(operation: Operation) -> Iterator[Violation]:
     network = operation.circuit.network
     times_h = network.time.points_h
-    for plant, needed_kw, pump_kw in zip(network.plants, operation.plant_heat_kw, operation.pump_kw, strict=True):
-        given_kw = operation.source_heat_kw[[source.plant == plant.id for source in network.sources]].sum(axis=0)
-        yield from _heat_limits(operation, plant, needed_kw, given_kw)
+    needed_kw = operation.plant_heat_kw + network.by_plant(operation.charge_kw, network.stores)
+    given_kw = network.by_plant(operation.source_heat_kw)
+    for row, (plant, pump_kw) in enumerate(zip(network.plants, operation.pump_kw, strict=True)):
+        yield from _heat_limits(operation, plant, needed_kw[row], given_kw[row])
         yield from _found(
             times_h,
             pump_kw - plant.max_pump_kw,
@@ -121,22 +123,53 @@ def _heat_limits(operation: Operation, plant: Plant, needed_kw: Floats, given_kw
         f"Plant {plant.id} lacks up to {{amount}} of heat, with {names} at the max_heat_kw of {then_kw:g} in all",
         "Raise max_heat_kw in sources.csv or add a source. For a short peak, a higher supply temperature stores more.",
     )
+    too_cool = ~exhausted & _beyond_reach(operation, plant)
     yield from _found(
         times_h,
-        np.where(exhausted, 0, missing_kw),
+        np.where(too_cool, missing_kw, 0),
         _TOLERANCE_KW,
-        ("ramp_kw_h", "plant", plant.id, "kW"),
+        ("max_supply_temperature_c", "plant", plant.id, "kW"),
+        f"Plant {plant.id} lacks up to {{amount}} of heat that is hotter than some of {names} can make",
+        "Raise max_supply_temperature_c in sources.csv, or the max_heat_kw of a source that heats further.",
+    )
+    switched = any(source.switched for source in sources)
+    limit = "min_heat_kw" if switched else "ramp_kw_h"
+    remedy = (
+        "Lower min_heat_kw, min_up_h or min_down_h in sources.csv, add a tank"
+        if switched
+        else "Raise ramp_kw_h in sources.csv"
+    )
+    yield from _found(
+        times_h,
+        np.where(exhausted | too_cool, 0, missing_kw),
+        _TOLERANCE_KW,
+        (limit, "plant", plant.id, "kW"),
         f"Plant {plant.id} lacks up to {{amount}} of heat, since {names} cannot follow the load",
-        "Raise ramp_kw_h in sources.csv, or add a source without a ramp limit.",
+        f"{remedy}, or add a source without such limits.",
     )
     yield from _found(
         times_h,
         -missing_kw,
         _TOLERANCE_KW,
-        ("ramp_kw_h", "plant", plant.id, "kW"),
+        (limit, "plant", plant.id, "kW"),
         f"Plant {plant.id} would have to dump up to {{amount}} of heat, since {names} cannot be turned down enough",
-        "Raise ramp_kw_h in sources.csv, or check that the supply temperature can stay above the return temperature.",
+        f"{remedy}, or check that the supply temperature can stay above the return temperature.",
     )
+
+
+def _beyond_reach(operation: Operation, plant: Plant) -> np.ndarray:
+    """When the plant's sources that heat only so far give all that its water can take from them."""
+    network = operation.circuit.network
+    row, full = network.plants.index(plant), np.zeros(network.time.steps + 1, dtype=bool)
+    for level in levels(network):
+        if level.plant == row:
+            rise_k = (level.temperature_c - operation.return_temperature_c[row]).clip(0)
+            most_kw = operation.plant_flow_kg_s[row] * rise_k * network.water.heat_capacity_j_kgk / 1000
+            given_kw = operation.source_heat_kw[level.sources].sum(axis=0) - operation.charge_kw[level.stores].sum(
+                axis=0
+            )
+            full |= given_kw >= 0.999 * most_kw
+    return full
 
 
 def _arrival_temperatures(operation: Operation, judged: np.ndarray) -> Iterator[Violation]:

@@ -16,7 +16,7 @@ def instantaneous_control(runner: Runner) -> Plan:
     """The paper's Algorithm 1, from the stationary state in the model."""
     model, last = runner.model, runner.model.points[-1]
     start = model.values()
-    known = [name for name in start if name not in model.variant.slack_variables]
+    known = [name for name in start if name not in model.variant.slack_variables and name not in model.held]
     try:
         for point in model.points[1:]:
             before, now = range(point - 1, point), range(point, point + 1)
@@ -24,14 +24,16 @@ def instantaneous_control(runner: Runner) -> Plan:
             model.restore({name: model.read(name, before) for name in _SLOW}, now)
             model.look_at(now)
             # Only the end of the day must have its heat back; before that, the wish merely steers.
-            ignored = () if point == last else ("storage",)
+            ignored = () if point == last else ("storage", "tank")
             step = runner.attempt("instantaneous", f"instantaneous control, step {point} of {last}", ignored=ignored)
     finally:
         for name in known:
             model.engine.unfix(name)
         model.look_at(model.points)
         model.reset_weights()
-    model.write("storage_deficit", 0, range(last))
+    for name in ("storage_deficit", "tank_deficit"):
+        if name in model.outline:
+            model.write(name, 0, range(last))
     outcome = replace(step.outcome, message="instantaneous control", converged=False, point=model.engine.evaluate())
     return runner.conclude(judge(model, outcome, slack_sizes(model)), start)
 

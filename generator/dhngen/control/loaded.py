@@ -1,6 +1,6 @@
 """A variant and its data, rendered and loaded in an engine, with values as arrays over things and time points."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dhngen.engines.interface import Engine, Subscripts
-from dhngen.modeling.data import Key, ModelData, TimeSeries
 from dhngen.modeling.render import ampl_files, data_text, model_text
+from dhngen.modeling.tables import Key, ModelData, TimeSeries
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
-from dhngen.network.operation import Operation
+from dhngen.network.operation import Operation, giving_heat
 from dhngen.scratch import temporary_folder
 
 Values = dict[str, Floats]
@@ -28,6 +28,7 @@ class LoadedModel:
         self.window = self.points
         self._columns: dict[str, Subscripts] = {}  # of each name, without the time point
         self._defaults: Values = {}
+        self.held: set[str] = set()  # variables that are fixed for good
         with temporary_folder() as folder:
             model, table = Path(folder, "model.mod"), Path(folder, "data.dat")
             model.write_text(model_text(data.variant, complements=complements), encoding="utf-8")
@@ -78,6 +79,10 @@ class LoadedModel:
             if subscripts[0].size:
                 self.engine.fix(name, subscripts)
 
+    def hold(self, names: Collection[str]) -> None:
+        self.fix(names, self.points)
+        self.held.update(names)
+
     def values(self, times: range | None = None) -> Values:
         """Every variable, slacks included."""
         return {name: self.read(name, times) for name in self.outline.variables}
@@ -112,13 +117,21 @@ class LoadedModel:
         supply_c, flow_kg_s, temperature_c = map(self.read, ("supply_temperature", "plant_flow", "temperature"))
         heating_k = supply_c - temperature_c[circuit.plant_junctions("return")]
         heat_kw = flow_kg_s * heating_k * circuit.network.water.heat_capacity_j_kgk / 1000
+        source_kw, has = self.read("heat") * 1000, self.variant.has
+        on, none = giving_heat(source_kw), np.zeros((0, len(self.points)))
+        if has("switching"):
+            on[[source.switched for source in circuit.network.sources]] = self.read("running").round()
         return Operation(
             self.circuit,
             demand_kw=self.read("demand") * 1000,
             supply_temperature_c=supply_c,
             plant_flow_kg_s=flow_kg_s,
             pump_kw=self.read("pump_power") * 1000,
-            source_heat_kw=self.read("heat") * 1000,
+            source_heat_kw=source_kw,
+            power_per_heat=self.read("power_per_heat") if has("electricity") else np.zeros(on.shape),
+            on=on,
+            charge_kw=self.read("charge") * 1000 if has("stores") else none,
+            level_kwh=self.read("tank_level") * 1000 if has("stores") else none,
             plant_heat_kw=heat_kw * self.read("heat_factor") if refined else heat_kw,
             arrival_temperature_c=self.read("arrival")
             if refined

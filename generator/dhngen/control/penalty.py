@@ -97,7 +97,11 @@ def _beyond_any_price(model: LoadedModel, attempt: Attempt, sizes: Values) -> bo
     if "heat" in sizes:
         # Costs are low, too, where heat is left out because it is dearer than its penalty.
         network, weights = model.circuit.network, model.read("heat_weight", model.window)
-        dearest = np.abs(model.read("price")).max() * network.time.step_s / 3600
+        dearest = (
+            np.abs(model.read("heat_price" if model.variant.has("electricity") else "price")).max()
+            * network.time.step_s
+            / 3600
+        )
         if np.any(weights[sizes["heat"] > FEASIBILITY_TOLERANCE] < 2 * dearest):
             return False
     return attempt.slack_cost > OUTWEIGHS * (1 + abs(float(model.engine.get("operating_cost"))))

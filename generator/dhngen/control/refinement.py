@@ -80,7 +80,7 @@ class Refinement:
             calm_weight=0.01 * self._point_eur / calm_k**2,
             flow_as_kelvin=_WHOLE_FLOW_K / max(operation.plant_flow_kg_s.sum(axis=0).mean(), 1e-3),
         )
-        return {name: planner.model.read(name) for name in PARAMETERS}
+        return {name: planner.model.read(name) for name in PARAMETERS if name in planner.model.outline}
 
     def _search(self, start: Trial, flowing: bool) -> bool:
         """Corrects round after round, and says whether a plan became true. Only if `flowing` is any flow forced."""

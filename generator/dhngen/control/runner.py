@@ -16,6 +16,12 @@ from dhngen.control.stages import stages_of
 from dhngen.engines.interface import EngineError, Outcome, Request
 from dhngen.network.operation import Operation
 
+_MARGINS = {
+    "heat_margin": "reserve_excess",
+    "load_margin": "reserve_deficit",
+    "pump_margin": "pump_excess",
+    "throughput_margin": "throughput_deficit",
+}
 _CONCEDED = ("arrival", "delivery", "reserve")
 
 
@@ -53,7 +59,12 @@ class Runner:
     def stationary(self) -> None:
         """Settles the initial supply temperatures. The horizon then holds time 0 stationary at these."""
         self.model.look_at(range(1))
+        before = self.model.values(range(1))
         self.attempt("stationary", "stationary state")
+        if self.model.variant.parts >= {"switching", "refined"}:
+            self.model.write("running", before["running"], range(1))  # the day's choice stays
+        if self.model.variant.has("reach"):
+            self.model.reset_parameter("heat_weight")  # raised, it would pass missing heat off as heat out of reach
         if self.settings.stationary_start:
             temperatures = self.model.read("supply_temperature", range(1))[:, 0].tolist()
             self.model.set_plant_columns(initial_supply_temperature=temperatures, free_start=[0] * len(temperatures))
@@ -134,7 +145,9 @@ class Runner:
                 model.write("delivery_deficit", 0)
             model.set_parameter("arrival_margin", model.read("arrival_margin") - lacking_k * (lacking_k > 1e-9))
             model.write("arrival_deficit", 0)
-        for margin, slack in (("heat_margin", "reserve_excess"), ("pump_margin", "pump_excess")):
+        for margin, slack in _MARGINS.items():
+            if margin not in model.outline:
+                continue
             asked, missed = model.read(margin), model.read(slack)
             model.set_parameter(margin, asked - np.minimum(asked, missed))
             model.write(slack, missed - np.minimum(asked, missed))

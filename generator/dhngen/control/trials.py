@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from dhngen.control.loaded import Values
 from dhngen.control.runner import Plan
-from dhngen.network.points import at_points
 from dhngen.simulation.dispatch import Dispatch, dispatch
 from dhngen.simulation.replay import TOLERATED_SHORTFALL_K, Replay
 
@@ -28,23 +28,28 @@ class Trial:
     def turnover_eur(self) -> float:
         """All that is paid or earned. The cost itself may be near zero, where some prices are negative."""
         operation = self.plan.operation
-        network = operation.circuit.network
-        heat = np.abs(at_points(network, "sources", "cost_eur_mwh")) * operation.source_heat_kw
-        pumping = np.abs(at_points(network, "plants", "pump_cost_eur_mwh")) * operation.pump_kw
-        return (operation.over_the_day(heat) + operation.over_the_day(pumping)) / 1000
+        return operation.over_the_day(np.abs(operation.items_eur_h))
 
     @cached_property
     def switched(self) -> Dispatch | None:
-        """The plan's own heat, shared as the replay would share it; None if no price or size of a source changes.
+        """The plan's own heat, shared as the replay would share it; None if its sources have fixed prices and sizes.
 
         Sources in the replay switch the moment that a price does, and in the plan only from point to point.
         """
         trace, operation = self.replay.trace, self.plan.operation
-        courses = (trace.circuit.network.courses("sources", column) for column in ("cost_eur_mwh", "max_heat_kw"))
-        if all(np.all(values == values[0]) for each in courses for _, values in each):
+        network = operation.circuit.network
+        courses = (network.courses("sources", column) for column in ("cost_eur_mwh", "max_heat_kw"))
+        constant = all(np.all(values == values[0]) for each in courses for _, values in each)
+        if constant and not any(source.electric for source in network.sources):
             return None
-        heat_kw, pump_kw = trace.along(operation.plant_heat_kw), trace.along(operation.pump_kw)
-        return dispatch(replace(trace, plant_heat_kw=heat_kw, plant_pump_kw=pump_kw))
+        planned = {
+            "plant_heat_kw": operation.plant_heat_kw,
+            "plant_pump_kw": operation.pump_kw,
+            "plant_flow_kg_s": operation.plant_flow_kg_s,
+            "plant_return_temperature_c": operation.return_temperature_c,
+        }
+        lines: dict[str, Any] = {name: trace.along(values) for name, values in planned.items()}
+        return dispatch(replace(trace, **lines), self.replay.dispatch.duties)
 
     @property
     def tolerated_k(self) -> float:
@@ -69,6 +74,8 @@ class Trial:
         if operation.circuit.network.time.final_heat == "free":
             return 0.0
         more_kwh = self.replay.stored_change_kwh - (operation.stored_heat_kwh[-1] - operation.stored_heat_kwh[0])
+        fuller_kwh = self.replay.stores_change_kwh - (operation.level_kwh[:, -1] - operation.level_kwh[:, 0]).sum()
+        more_kwh = max(abs(more_kwh), -fuller_kwh)
         return float(abs(more_kwh)) / max(STORED_SHARE * operation.over_the_day(operation.demand_kw), 0.05)
 
     @property

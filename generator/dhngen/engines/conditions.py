@@ -32,8 +32,9 @@ def evaluate_point(problem: Problem, x: Floats) -> Evaluation:
         row, variable = problem.complements.T
         pushed = np.clip(x[variable] - values[row], problem.lower[variable], problem.upper[variable])
         rows[row] = np.abs(x[variable] - pushed)
+    bounds = np.maximum(excess(x, problem.lower, problem.upper), np.where(problem.binary, np.abs(x - np.round(x)), 0))
     violation, worst = 0.0, ""
-    for misses, blocks in ((rows, problem.constraints), (excess(x, problem.lower, problem.upper), problem.variables)):
+    for misses, blocks in ((rows, problem.constraints), (bounds, problem.variables)):
         if misses.max(initial=0) > violation:
             violation, worst = float(misses.max()), name_at(blocks, int(misses.argmax()))
     return Evaluation(float(values[-1]), violation, worst, int(np.sum(problem.lower < problem.upper)), len(rows))

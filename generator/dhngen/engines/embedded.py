@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import casadi
 import numpy as np
@@ -23,6 +24,7 @@ class EmbeddedEngine:
         self._request, self._outcomes = Request(), list[Outcome]()
         self.interpreter = Interpreter(lambda _: self._solve_command(), self._printed.append)
         self._casadi = CasadiSolvers()
+        self._steppers: dict[bytes, Any] = {}
 
     def load(self, model: Path, data: Sequence[Path]) -> None:
         self.interpreter.read(model)
@@ -40,6 +42,7 @@ class EmbeddedEngine:
         """Follows the script's `option solver` and the solver's options, unless the caller has chosen otherwise."""
         request, options = self._request, self.interpreter.options
         solver = options.get("solver", "ipopt") if request.solver == "auto" else request.solver
+        solver = "ipopt" if solver == "bonmin" and request.solver == "auto" else solver  # on and off is ours to do
         words = options.get(f"{Path(solver).stem}_options", "").replace("=", " ").split()
         scripted = dict(zip(words[::2], words[1::2], strict=False))
         outcome = self.solve(replace(request, solver=solver, options=scripted | dict(request.options)))
@@ -70,12 +73,17 @@ class EmbeddedEngine:
 
     def solve(self, request: Request) -> Outcome:
         problem = self.interpreter.problem()
-        answer = self._solver(problem, request)(problem, request)
+        if problem.binary.any():
+            from dhngen.engines.commitment import solve_by_turns
+
+            smooth, answer = solve_by_turns(problem, request, self._answer)
+        else:
+            smooth, answer = problem, self._answer(problem, request)
         if not np.isfinite(answer.x).all():
             raise EngineError(f"{request.solver} returned no point: {answer.message}.")
         x = np.clip(answer.x, problem.lower, problem.upper)
         self.interpreter.store(problem, x)
-        error = stationarity(problem, x, answer.multipliers)
+        error = stationarity(smooth, x, answer.multipliers)
         return Outcome(
             request.solver, answer.message, answer.iterations, answer.converged, error, evaluate_point(problem, x)
         )
@@ -90,13 +98,16 @@ class EmbeddedEngine:
     def close(self) -> None:
         """There is no process to end."""
 
+    def _answer(self, problem: Problem, request: Request) -> Answer:
+        return self._solver(problem, request)(problem, request)
+
     def _solver(self, problem: Problem, request: Request) -> Callable[[Problem, Request], Answer]:
         if np.all(problem.lower >= problem.upper) or np.any(problem.lower > problem.upper):
             return _nothing_to_choose
         if request.solver == "reduced":
             from dhngen.engines.reduced.solver import solve_reduced
 
-            return solve_reduced
+            return lambda problem, request: solve_reduced(problem, request, self._steppers)
         if request.solver in CASADI_SOLVERS:
             return self._casadi.solve
         from dhngen.engines.executables import solve_with_executable

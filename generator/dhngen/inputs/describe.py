@@ -9,6 +9,7 @@ from dhngen.inputs.checks import reachable
 from dhngen.inputs.keys import varying_target
 from dhngen.inputs.stamps import timestamps
 from dhngen.network.model import VARYING, Floats, Network, Plant, Source, Store
+from dhngen.network.plants import lorenz_power
 from dhngen.network.points import corners_h
 
 
@@ -173,8 +174,7 @@ def _kind(network: Network, source: Source, supply_c: float) -> str:
     returns_c, demand_kw = network.values("consumers", "return_temperature_c", time_h), network.demand_kw(time_h)
     return_c = _mean(network, np.average(returns_c, axis=0, weights=demand_kw + 1e-9))
     cold_c = _mean(network, network.values("sources", "source_temperature_c", time_h, [source])[0])
-    hot_c = (return_c + heated_c) / 2
-    cop = 1 / max((hot_c - cold_c) / (source.lorenz_efficiency * (hot_c + 273.15)), 1 / 12)
+    cop = 1 / lorenz_power(source.lorenz_efficiency, heated_c, return_c, cold_c)
     lift = f"from {return_c:.0f} to {heated_c:.0f} °C, out of {cold_c:.0f} °C"
     return f"heat pump with a COP of {cop:.2f} when it heats {lift}"
 

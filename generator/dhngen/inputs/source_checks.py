@@ -8,13 +8,13 @@ import numpy as np
 from dhngen.inputs.checks import Settings, Tables, plant_of
 from dhngen.inputs.over_time import OverTime, key_of
 from dhngen.inputs.records import Record
+from dhngen.network.plants import RATED_C
 from dhngen.tables.errors import Findings
 
 _BUYING = ("cop", "lorenz_efficiency")
 _KINDS = (*_BUYING, "power_to_heat")
 _LEAST_TIMES = ("min_up_h", "min_down_h")
 _SWITCHING = ("min_heat_kw", "start_cost_eur", *_LEAST_TIMES)
-_RATED_C = 80.0  # where power_to_heat holds as it is given
 
 
 def unusable_keys(sources: Sequence[Record]) -> set[str]:
@@ -58,7 +58,7 @@ def _power_loss(source: Record, plant: Record | None, limits: Record, values: Ov
         time_h = values.moments_h(highest)
         limit_c = min(source["max_supply_temperature_c"], limits.values.get("max_temperature_c", math.inf))
         hottest_c = np.minimum(values.at(highest, time_h), limit_c)
-        zero_c = _RATED_C + source["power_to_heat"] / loss
+        zero_c = RATED_C + source["power_to_heat"] / loss
         if hottest_c.max() > zero_c + 1e-9:
             findings.error(
                 place,

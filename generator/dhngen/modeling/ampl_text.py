@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from dhngen.modeling.data import Table, TimeSeries
+from dhngen.modeling.tables import Table, TimeSeries
 
 LINE_WIDTH = 100
 _INDENT = "\n    "

@@ -1,56 +1,19 @@
 """A circuit as the sets and parameters of the model, in the model's names and units, for any modelling language."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dhngen.modeling.parts import parts_of
+from dhngen.modeling.plant_data import plant_tables
+from dhngen.modeling.tables import Columns, Key, ModelData, Table, TimeSeries
 from dhngen.modeling.variants import Variant
 from dhngen.network.circuit import Circuit, usual_supply_temperature_c
-from dhngen.network.model import Floats, Network
+from dhngen.network.model import Floats
 from dhngen.network.points import at_points, planned_demand_kw, supply_range_c
 from dhngen.network.valves import widest_kg_s
-
-Columns = dict[str, Any]  # a list with a value a thing, or an array with a column a time point
-Key = tuple[str | float, ...]
-
-
-@dataclass(frozen=True)
-class Table:
-    """A set, and the parameters indexed over it. An infinite value stands for an absent limit."""
-
-    name: str
-    members: Sequence[str]
-    columns: Mapping[str, Sequence[Any]]
-
-
-@dataclass(frozen=True, eq=False)
-class TimeSeries:
-    """A row of values over all time points for each key. Values equal to `default` need not be written."""
-
-    name: str
-    keys: Sequence[Key]
-    values: Floats
-    default: float | Floats | None = None
-
-
-@dataclass(frozen=True)
-class ModelData:
-    name: str
-    scalars: Mapping[str, str | float]
-    tables: tuple[Table, ...]
-    subsets: Mapping[str, Sequence[str]]
-    series: tuple[TimeSeries, ...]
-    variant: Variant  # with the parts that this instance uses
-
-    def table(self, name: str) -> Table:
-        return next(table for table in self.tables if table.name == name)
-
-    def with_columns(self, name: str, **columns: Sequence[Any]) -> "ModelData":
-        tables = (replace(t, columns={**t.columns, **columns}) if t.name == name else t for t in self.tables)
-        return replace(self, tables=tuple(tables))
 
 
 def model_data(circuit: Circuit, variant: Variant, relaxed: Sequence[str]) -> ModelData:
@@ -82,18 +45,23 @@ def model_data(circuit: Circuit, variant: Variant, relaxed: Sequence[str]) -> Mo
         Table("NODES", nodes, _node_columns(circuit, line_flows)),
         Table("PIPES", pipes, _pipe_columns(circuit, nodes, line_flows)),
         Table("CONSUMERS", [c.id for c in circuit.consumers], _consumer_columns(circuit, nodes, variant)),
-        Table("PLANTS", [p.id for p in network.plants], _plant_columns(circuit, nodes, plant_flows)),
-        Table("SOURCES", [s.id for s in network.sources], _source_columns(network)),
+        Table("PLANTS", [p.id for p in network.plants], _plant_columns(circuit, nodes, plant_flows, variant)),
+        *plant_tables(network, variant),
     )
     subsets = {
         "ONE_WAY": [name for name, line in zip(pipes, circuit.lines, strict=True) if line.one_way],
         "RELAXED": list(relaxed),
     }
-    series = (
+    series: tuple[TimeSeries, ...] = (
         TimeSeries("demand", [(c.id,) for c in circuit.consumers], demand_kw / 1000),
         TimeSeries("price", [(s.id,) for s in network.sources], at_points(network, "sources", "cost_eur_mwh")),
         TimeSeries("relative_load", [()], _rough(total_flow / (consumer_flows.sum() or 1))[None, :]),
     )
+    if variant.has("switching"):
+        subsets["SWITCHED"] = [source.id for source in network.sources if source.switched]
+    if variant.has("electricity"):
+        scalars["power_fee"] = network.electricity.fee_eur_mwh
+        series += (TimeSeries("power_price", [()], at_points(network, "electricity", "price_eur_mwh")),)
     return _by_constancy(ModelData(network.name, scalars, tables, subsets, series, variant))
 
 
@@ -174,13 +142,15 @@ def _consumer_columns(circuit: Circuit, nodes: Sequence[str], variant: Variant) 
         "min_pressure_drop": [c.min_pressure_drop_bar for c in consumers],
         "bypass": [c.bypass_kg_s for c in consumers],
     }
+    if variant.has("slope"):
+        columns["return_slope"] = [c.return_slope for c in consumers]
     if variant.has("valves"):
         # A bypass on a plant's own node has neither demand nor a pipe to size its valve by.
         columns["max_flow"] = [flow or 1.0 for flow in widest_kg_s(circuit).tolist()]
     return columns
 
 
-def _plant_columns(circuit: Circuit, nodes: Sequence[str], flows: Floats) -> Columns:
+def _plant_columns(circuit: Circuit, nodes: Sequence[str], flows: Floats, variant: Variant) -> Columns:
     network, plants = circuit.network, circuit.network.plants
     lowest, highest = supply_range_c(network)
     usual = np.array([usual_supply_temperature_c(network, plant) for plant in plants])
@@ -191,7 +161,7 @@ def _plant_columns(circuit: Circuit, nodes: Sequence[str], flows: Floats) -> Col
         np.maximum(highest[:, 0], usual)[given],
     )
     highest = np.minimum(highest, network.limits.max_temperature_c)
-    return {
+    columns: Columns = {
         "intake": [nodes[number] for number in circuit.plant_junctions("return")],
         "discharge": [nodes[number] for number in circuit.plant_junctions("supply")],
         "min_supply_temperature": lowest,
@@ -203,11 +173,8 @@ def _plant_columns(circuit: Circuit, nodes: Sequence[str], flows: Floats) -> Col
         "pump_price": at_points(network, "plants", "pump_cost_eur_mwh"),
         "usual_plant_flow": _rough(flows).tolist(),
     }
-
-
-def _source_columns(network: Network) -> Columns:
-    return {
-        "plant": [source.plant for source in network.sources],
-        "max_heat": at_points(network, "sources", "max_heat_kw") / 1000,
-        "heat_ramp": [source.ramp_kw_h / 1000 for source in network.sources],
-    }
+    if variant.has("pump_losses"):
+        columns["pump_efficiency"] = [plant.pump_efficiency for plant in plants]
+    if variant.has("least_flow"):
+        columns["min_flow"] = [plant.min_flow_kg_s for plant in plants]
+    return columns

@@ -5,12 +5,12 @@ import re
 from collections.abc import Mapping, Sequence
 
 from dhngen.modeling.ampl_text import number, wrapped
-from dhngen.modeling.data import ModelData, Table
 from dhngen.modeling.gams_labels import assign_labels, label_table, plain
 from dhngen.modeling.render import environment
+from dhngen.modeling.tables import ModelData, Table
 
 # In GAMS a set's name is its index, so the sets take the names of the AMPL model's dummy indices.
-SETS = {"NODES": "n", "PIPES": "p", "CONSUMERS": "c", "PLANTS": "a", "SOURCES": "s"}
+SETS = {"NODES": "n", "PIPES": "p", "CONSUMERS": "c", "PLANTS": "a", "SOURCES": "s", "STORES": "j", "LEVELS": "l"}
 
 _ONE_LINE = 100
 
@@ -41,8 +41,9 @@ def data_entries(data: ModelData, labels: Mapping[str, str]) -> dict[str, list[s
     entries = {
         "t": _run("t", 0, int(data.scalars["steps"])),
         "k": _run("k", 0 if data.variant.grid == "GRID" else 1, most_cells),
-        "one_way": [f"{labels[pipe]} 1" for pipe in data.subsets["ONE_WAY"]],
     }
+    for name in data.subsets.keys() - {"RELAXED"}:
+        entries[name.lower()] = [f"{labels[member]} 1" for member in data.subsets[name]]
     for name, value in data.scalars.items():
         entries[name] = [f"{labels[value]} 1" if isinstance(value, str) else number(value)]
     for table in data.tables:

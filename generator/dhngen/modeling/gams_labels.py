@@ -8,7 +8,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-from dhngen.modeling.data import ModelData
+from dhngen.modeling.tables import ModelData
 from dhngen.tables.guarding import guard
 
 MAX_LENGTH = 63

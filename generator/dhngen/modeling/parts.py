@@ -3,6 +3,7 @@
 import numpy as np
 
 from dhngen.network.circuit import Circuit
+from dhngen.network.plants import levels
 from dhngen.network.points import planned_demand_kw
 
 # Below this share of its peak, a consumer's water may stand and go cold.
@@ -15,6 +16,13 @@ def parts_of(circuit: Circuit) -> frozenset[str]:
     network, sloped = circuit.network, any(consumer.return_slope for consumer in circuit.consumers)
     used = {
         "valves": stands or sloped or any(consumer.max_flow_kg_s for consumer in circuit.consumers),
+        "slope": sloped,
+        "electricity": any(source.electric for source in network.sources),
+        "stores": network.stores,
+        "switching": any(source.switched for source in network.sources),
+        "reach": levels(network),
+        "pump_losses": any(plant.pump_efficiency < 1 for plant in network.plants),
+        "least_flow": any(plant.min_flow_kg_s for plant in network.plants),
         "colebrook": network.water.friction == "colebrook",
     }
     return frozenset(part for part, needed in used.items() if needed)

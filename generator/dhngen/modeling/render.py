@@ -7,7 +7,7 @@ from importlib import resources
 import jinja2
 
 from dhngen.modeling import ampl_text
-from dhngen.modeling.data import ModelData, TimeSeries
+from dhngen.modeling.tables import ModelData, TimeSeries
 from dhngen.modeling.variants import Variant
 
 

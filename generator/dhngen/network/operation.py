@@ -6,6 +6,7 @@ import numpy as np
 
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
+from dhngen.network.plants import per_plant, power_prices, start_costs_eur
 from dhngen.network.points import at_points
 
 
@@ -19,6 +20,10 @@ class Operation:
     plant_flow_kg_s: Floats
     pump_kw: Floats
     source_heat_kw: Floats
+    power_per_heat: Floats  # of the sources; bought is positive
+    on: Floats  # 1 or 0
+    charge_kw: Floats  # of the stores
+    level_kwh: Floats
     plant_heat_kw: Floats  # what the water takes up, whether or not the sources can give it
     arrival_temperature_c: Floats
     heating_flow_kg_s: Floats  # of the consumers, without their bypass
@@ -39,12 +44,43 @@ class Operation:
         return self.heating_flow_kg_s * cooling_k * self.circuit.network.water.heat_capacity_j_kgk / 1000
 
     @property
-    def cost_eur_h(self) -> Floats:
+    def electricity_kw(self) -> Floats:
+        return self.power_per_heat * self.source_heat_kw
+
+    @property
+    def power_prices(self) -> Floats:
         network = self.circuit.network
-        heat = at_points(network, "sources", "cost_eur_mwh") * self.source_heat_kw
-        pumping = at_points(network, "plants", "pump_cost_eur_mwh") * self.pump_kw
-        return (heat.sum(axis=0) + pumping.sum(axis=0)) / 1000
+        return power_prices(network, at_points(network, "electricity", "price_eur_mwh"))
+
+    @property
+    def heat_prices(self) -> Floats:
+        """Of each source, with its power [EUR/MWh]."""
+        return at_points(self.circuit.network, "sources", "cost_eur_mwh") + self.power_prices * self.power_per_heat
+
+    @property
+    def items_eur_h(self) -> Floats:
+        """A row for each thing that is paid or earned: the sources' heat, their power and starts, and the pumps."""
+        network = self.circuit.network
+        hours = np.convolve(np.diff(network.time.points_h), [0.5, 0.5])  # a start is spread over its point's weight
+        pump_prices = at_points(network, "plants", "pump_cost_eur_mwh") / per_plant(network, "pump_efficiency")
+        return np.vstack(
+            [
+                at_points(network, "sources", "cost_eur_mwh") * self.source_heat_kw / 1000,
+                self.power_prices * self.electricity_kw / 1000,
+                start_costs_eur(network, self.on) / hours,
+                pump_prices * self.pump_kw / 1000,
+            ]
+        )
+
+    @property
+    def cost_eur_h(self) -> Floats:
+        return self.items_eur_h.sum(axis=0)
 
     def over_the_day(self, per_hour: Floats) -> float:
         """The trapezoidal sum over time, and over rows."""
         return float(np.trapezoid(per_hour, self.circuit.network.time.points_h).sum())
+
+
+def giving_heat(source_heat_kw: Floats) -> Floats:
+    """1 where a source gives more than a solver's rounding, and else 0."""
+    return 1.0 * (source_heat_kw > 1e-3 + 1e-6 * source_heat_kw.max(initial=0))

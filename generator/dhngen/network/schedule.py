@@ -9,6 +9,15 @@ from dhngen.network.model import Floats, Network
 
 
 @dataclass(frozen=True, eq=False)
+class Duties:
+    """What a plan asks of stores and sources, with a column a time. Without them, tanks rest and no source must run."""
+
+    time_h: Floats
+    charge_kw: Floats
+    on: Floats  # it counts only for sources that are switched
+
+
+@dataclass(frozen=True, eq=False)
 class Schedule:
     """A row a plant, in the order of `network.plants`, and a column a time. Linear between times, held outside them.
 
@@ -20,6 +29,7 @@ class Schedule:
     supply_temperature_c: Floats
     share: Floats
     flow_kg_s: Floats | None = None
+    duties: Duties | None = None
 
     def at(self, time_h: Floats, main_plant: int) -> tuple[Floats, Floats, Floats]:
         """Supply temperatures, shares of the flow that is not fixed, and fixed flows (0 where there is none)."""
@@ -40,3 +50,7 @@ def constant_schedule(network: Network, supply_temperature_c: float | None = Non
         for plant in network.plants
     ]
     return Schedule(np.zeros(1), np.array(temperatures_c, dtype=np.float64)[:, None], usual_shares(network)[:, None])
+
+
+def needs_duties(network: Network) -> bool:
+    return bool(network.stores) or any(source.switched for source in network.sources)

@@ -25,8 +25,10 @@ class Ledger:
 def ledger_of(result: Result) -> Ledger:
     replay = result.summary.get("replay") or {}
     if "cost_eur" in replay:  # release 0.1.0 stored none
-        names = ("cost_eur", "sources_kwh", "sources_eur", "pump_kwh", "stored_change_kwh")
-        return Ledger(True, *(replay[name] for name in names))
+        stored_kwh = replay["stored_change_kwh"] + replay["stores_change_kwh"]
+        return Ledger(
+            True, replay["cost_eur"], replay["sources_kwh"], replay["sources_eur"], replay["pump_kwh"], stored_kwh
+        )
     network, energy = result.network, result.summary["energy_kwh"]
     stored = "price_eur_mwh" in result.sources
     prices = by_thing(result, "sources", "price_eur_mwh") if stored else at_points(network, "sources", "cost_eur_mwh")

@@ -35,7 +35,7 @@ def read_table(path: Path) -> Columns:
         return {
             name: np.array([unguard(cell) for cell in cells], dtype=object)
             if name in TEXT_COLUMNS
-            else np.array([cell or "nan" for cell in cells], dtype=np.float64)
+            else np.array([cell or "nan" for cell in cells], dtype=np.int64 if name == "on" else np.float64)
             for name, cells in zip(header, columns, strict=True)
         }
     except (OSError, ValueError, csv.Error) as error:

@@ -28,6 +28,7 @@ FORMAT = 1
 _STORED = {
     "plants": ("supply_temperature_c", "return_temperature_c", "mass_flow_kg_s", "pump_kw", "heat_kw"),
     "sources": ("heat_kw",),
+    "stores": ("charge_kw", "level_kwh"),  # only for an instance that has some
     "consumers": ("heat_kw", "mass_flow_kg_s", "supply_temperature_c", "return_temperature_c"),
     "pipes": ("mass_flow_kg_s",),
     "nodes": ("pressure_bar", "temperature_c"),
@@ -66,6 +67,10 @@ class Result:
         return self._frame("sources")
 
     @property
+    def stores(self) -> "pd.DataFrame":
+        return self._frame("stores")
+
+    @property
     def consumers(self) -> "pd.DataFrame":
         return self._frame("consumers")
 
@@ -85,7 +90,7 @@ class Result:
         # Imported here, since the command line needs no pandas and starts faster without.
         import pandas as pd
 
-        return pd.DataFrame(self._tables[name])
+        return pd.DataFrame(self._tables.get(name, {column: [] for column in ("time_h", "store", *_STORED["stores"])}))
 
     def write(self, folder: str | Path) -> Path:
         """Store the result, all at once. The folder must be new, empty, or an earlier result."""
@@ -118,7 +123,9 @@ def load_result(folder: str | Path) -> Result:
         cause = f"has format {summary['format']}, and this dhngen reads up to {FORMAT}; install a newer one"
         raise InputError(Problem(str(folder / "summary.json"), None, None, cause))
     network = read_instance(folder / "instance")
-    tables = {name: _stored_table(folder / f"{name}.csv", network) for name in _STORED}
+    tables = {
+        name: _stored_table(folder / f"{name}.csv", network) for name in _STORED if name != "stores" or network.stores
+    }
     paths = (folder / "model" / name for name in MODEL_FILES)
     files = {path.name: path.read_bytes() for path in paths if path.is_file()}
     return Result(network, summary, tables, files, other_files(folder, [f"{name}.csv" for name in tables]))

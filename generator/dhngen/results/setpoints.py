@@ -2,7 +2,6 @@
 
 import csv
 import io
-import math
 
 import numpy as np
 
@@ -29,14 +28,26 @@ def setpoints_text(operation: Operation) -> str:
             f"{plant.id}_lift_bar": (supply_bar[row] - return_bar[row], 2),
             f"{plant.id}_flow_kg_s": (flow_kg_s[row], 2),
         }
-        for source, heat_kw in zip(network.sources, operation.source_heat_kw, strict=True):
-            if source.plant == plant.id:
-                values[f"{source.id}_heat_kw"] = (heat_kw, 0 if operation.source_heat_kw.max() >= 100 else 1)
-        columns |= {name: _cells(np.where(running[row], v, np.nan), digits) for name, (v, digits) in values.items()}
+        idle = ~running[row]
+        columns |= {name: _cells(each, digits, idle) for name, (each, digits) in values.items()}
+        # Sources may fill a tank while no water leaves the plant.
+        sources, stores = (
+            np.flatnonzero(network.plant_rows(each) == row) for each in (network.sources, network.stores)
+        )
+        idle &= ~operation.on[sources].any(axis=0)
+        digits = 0 if operation.source_heat_kw.max() >= 100 else 1
+        for at in sources:
+            source = network.sources[at]
+            columns[f"{source.id}_heat_kw"] = _cells(operation.source_heat_kw[at], digits, idle)
+            if source.switched:
+                columns[f"{source.id}_on"] = _cells(operation.on[at], 0, idle)
+        columns |= {
+            f"{network.stores[at].id}_charge_kw": _cells(operation.charge_kw[at], digits, idle) for at in stores
+        }
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([map(guard, columns), *zip(*columns.values(), strict=True)])
     return text.getvalue()
 
 
-def _cells(values: Floats, digits: int) -> list[str]:
-    return ["" if math.isnan(value) else f"{value:z.{digits}f}" for value in values.tolist()]
+def _cells(values: Floats, digits: int, idle: np.ndarray) -> list[str]:
+    return ["" if empty else f"{value:z.{digits}f}" for value, empty in zip(values.tolist(), idle, strict=True)]

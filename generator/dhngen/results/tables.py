@@ -13,7 +13,7 @@ from dhngen.network.operation import Operation
 from dhngen.network.points import at_points
 
 Columns = dict[str, NDArray[Any]]
-TEXT_COLUMNS = ("time", "plant", "source", "consumer", "pipe", "node", "side")
+TEXT_COLUMNS = ("time", "plant", "source", "store", "consumer", "pipe", "node", "side")
 
 
 def long_table(network: Network, time_h: Floats, labels: Mapping[str, Sequence[str]], **values: Floats) -> Columns:
@@ -30,7 +30,7 @@ def long_table(network: Network, time_h: Floats, labels: Mapping[str, Sequence[s
 def plan_tables(operation: Operation) -> dict[str, Columns]:
     circuit, network = operation.circuit, operation.circuit.network
     time_h = network.time.points_h
-    return {
+    tables = {
         "plants": long_table(
             network,
             time_h,
@@ -47,6 +47,8 @@ def plan_tables(operation: Operation) -> dict[str, Columns]:
             {"source": [source.id for source in network.sources]},
             heat_kw=operation.source_heat_kw,
             price_eur_mwh=at_points(network, "sources", "cost_eur_mwh"),
+            electricity_kw=operation.electricity_kw,
+            on=operation.on,
         ),
         "consumers": _consumer_table(operation),
         "pipes": pipe_table(circuit, operation.line_flow_kg_s),
@@ -62,6 +64,13 @@ def plan_tables(operation: Operation) -> dict[str, Columns]:
             cost_eur_h=operation.cost_eur_h,
         ),
     }
+    tables["sources"]["on"] = tables["sources"]["on"].astype(np.int64)
+    if network.stores:
+        stores = {"store": [store.id for store in network.stores]}
+        tables["stores"] = long_table(
+            network, time_h, stores, charge_kw=operation.charge_kw, level_kwh=operation.level_kwh
+        )
+    return tables
 
 
 def pipe_table(circuit: Circuit, line_flow_kg_s: Floats) -> Columns:

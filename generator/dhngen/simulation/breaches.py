@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhngen.network.model import Floats
+from dhngen.simulation.dispatch import Dispatch
+from dhngen.simulation.offers import offers_at
 from dhngen.simulation.trace import Trace
 
 # A plan that sits on a limit crosses it by rounding. Less than this share of the limit, or this amount, is no breach.
 TOLERATED_SHARE = 0.005
-TOLERATED = {"kW": 0.01, "kW/h": 0.01, "K": 0.01, "K/h": 0.01, "bar": 0.01}
+TOLERATED = {"kW": 0.01, "kW/h": 0.01, "K": 0.01, "K/h": 0.01, "bar": 0.01, "kg/s": 0.001}
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,8 @@ class Breach:
         )
 
 
-def find_breaches(trace: Trace) -> tuple[Breach, ...]:
-    return (*_plant_breaches(trace), *_pressure_breaches(trace))
+def find_breaches(trace: Trace, shared: Dispatch) -> tuple[Breach, ...]:
+    return (*_plant_breaches(trace, shared), *_pressure_breaches(trace))
 
 
 def _breach(
@@ -55,21 +57,29 @@ def _breach(
     yield Breach(thing, name, limit, first_h, last_h, worst_h, float(hours), amount, unit, amount / float(tolerated))
 
 
-def _plant_breaches(trace: Trace) -> Iterator[Breach]:
+def _plant_breaches(trace: Trace, shared: Dispatch) -> Iterator[Breach]:
     network = trace.circuit.network
     fine_h, plan_h = trace.time_h, trace.time_h[trace.points]
     most_kw = network.values("sources", "max_heat_kw", fine_h)
+    needed_kw = offers_at(trace, shared.duties, plan_h).needed_kw
     lowest_c, highest_c = (network.values("plants", f"{end}_supply_temperature_c", fine_h) for end in ("min", "max"))
     for row, (plant, capacity_kw) in enumerate(zip(network.plants, network.by_plant(most_kw), strict=True)):
-        heat_kw, supply_c = trace.plant_heat_kw[row], trace.plant_supply_temperature_c[row]
+        supply_c, unmet_kw = trace.plant_supply_temperature_c[row], shared.unmet_kw[row]
+        # From the mean over an interval to its worse end.
+        unmet_kw = (
+            unmet_kw + (np.abs(unmet_kw) > 1e-6) * np.sign(unmet_kw) * np.abs(np.diff(trace.plant_heat_kw[row])) / 2
+        )
         sources = network.sources_of(plant)
         # Ramps are limits from one of the plan's time points to the next; no source moves by more than its size.
         sizes_kw_h = (most_kw[network.sources.index(s)].max() * 3600 / network.time.step_s for s in sources)
         ramp_kw_h = sum(min(s.ramp_kw_h, size) for s, size in zip(sources, sizes_kw_h, strict=True))
-        heat_kw_h, supply_k_h = (np.abs(np.diff(v[trace.points])) / np.diff(plan_h) for v in (heat_kw, supply_c))
+        heat_kw_h, supply_k_h = (np.abs(np.diff(v)) / np.diff(plan_h) for v in (needed_kw[row], supply_c[trace.points]))
+        size_kw = capacity_kw[np.isfinite(capacity_kw)].max(initial=needed_kw[row].max() * np.isinf(capacity_kw).any())
         ramp_k_h = plant.temperature_ramp_k_h
         checks = [
-            ("max_heat_kw", "kW", fine_h, heat_kw - capacity_kw, capacity_kw[np.isfinite(capacity_kw)].max(initial=0)),
+            ("max_heat_kw", "kW", fine_h, unmet_kw, size_kw),
+            ("min_heat_kw", "kW", fine_h, -unmet_kw, size_kw),
+            ("min_flow_kg_s", "kg/s", fine_h, plant.min_flow_kg_s - trace.plant_flow_kg_s[row], plant.min_flow_kg_s),
             ("max_pump_kw", "kW", fine_h, trace.plant_pump_kw[row] - plant.max_pump_kw, plant.max_pump_kw),
             ("min_supply_temperature_c", "K", fine_h, lowest_c[row] - supply_c, 0.0),
             ("max_supply_temperature_c", "K", fine_h, supply_c - highest_c[row], 0.0),

@@ -1,89 +1,88 @@
-"""How the sources share the heat that a simulated plant needs, and what that costs."""
+"""How sources and tanks share the heat that a simulated plant needs, and what that costs."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from dhngen.network.model import Floats, Ints, Network
+from dhngen.network.model import Floats, Store
+from dhngen.network.plants import per_plant, start_costs_eur
+from dhngen.network.schedule import Duties
+from dhngen.simulation.offers import Offers, cheapest_first, offers_at
+from dhngen.simulation.ramps import within_ramps
 from dhngen.simulation.trace import Trace, between
-
-_RAMP_GRID_S = 300.0  # ramps hold between moments about this far apart
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """A row a source or plant, and a column for each interval of the trace, with the mean over it."""
+    """A row a source, store or plant, and a column for each interval of the trace, with the mean over it."""
 
     time_h: Floats  # the intervals' edges
+    duties: Duties | None
+    offers: Offers
     heat_kw: Floats
-    heat_eur_h: Floats
-    pump_eur_h: Floats
+    charge_kw: Floats
+    level_kwh: Floats  # at the edges
+    unmet_kw: Floats  # what each plant's sources and tanks could not give or, if negative, take back
+    sources_eur: Floats  # over the whole time, with power and starts
+    pumps_eur: float
 
     def total(self, per_hour: Floats) -> Floats:
         return per_hour @ np.diff(self.time_h)
 
     @property
+    def electricity_kw(self) -> Floats:
+        return self.offers.power_per_heat * self.heat_kw
+
+    @property
     def cost_eur(self) -> float:
-        return float(self.total(self.heat_eur_h).sum() + self.total(self.pump_eur_h).sum())
+        return float(self.sources_eur.sum() + self.pumps_eur)
 
 
-def dispatch(trace: Trace) -> Dispatch:
-    """At least cost, within the sources' sizes and ramps. What exceeds them all falls to the dearest."""
-    network, middles_h = trace.circuit.network, between(trace.time_h)
-    prices, most_kw = network.price_eur_mwh(middles_h), network.values("sources", "max_heat_kw", middles_h)
-    heat_kw = np.zeros(prices.shape)
-    for plant, needed_kw in zip(network.plants, np.maximum(trace.plant_heat_kw, 0), strict=True):
-        rows = np.flatnonzero([source.plant == plant.id for source in network.sources])
-        heat_kw[rows] = _cheapest_first(prices[rows], most_kw[rows], between(needed_kw))
-        if len(rows) > 1:
-            time_h, moved_kw = _for_ramps(network, rows, trace.time_h, needed_kw)
-            heat_kw[rows] = _moved(heat_kw[rows], np.array([np.interp(middles_h, time_h, row) for row in moved_kw]))
-    pump_eur_h = network.values("plants", "pump_cost_eur_mwh", middles_h) * between(trace.plant_pump_kw) / 1000
-    return Dispatch(trace.time_h, heat_kw, prices * heat_kw / 1000, pump_eur_h)
+def dispatch(trace: Trace, duties: Duties | None) -> Dispatch:
+    """Tanks and on/off follow their duties, and the sources that run share the rest at least cost.
+
+    What they cannot follow falls to the tanks, while these have room. Heat that is still missing is billed to the
+    dearest source.
+    """
+    network, middles_h, hours = trace.circuit.network, between(trace.time_h), np.diff(trace.time_h)
+    offers = offers_at(trace, duties, middles_h)
+    heat_kw, charge_kw, unmet_kw = np.zeros(offers.prices.shape), offers.charge_kw.copy(), 0 * offers.needed_kw
+    level_kwh = np.zeros((len(network.stores), len(trace.time_h)))
+    for plant, needed_kw in enumerate(offers.needed_kw):
+        own = network.plant_rows(network.sources) == plant
+        given_kw = cheapest_first(offers, own, needed_kw)
+        for row in np.flatnonzero(network.plant_rows(network.stores) == plant):
+            store, planned_kw = network.stores[row], offers.charge_kw[row]
+            hot_enough = between(trace.plant_supply_temperature_c[plant]) <= store.max_temperature_c
+            wanted_kw = planned_kw - (needed_kw - given_kw.sum(axis=0)) * (duties is not None)
+            wanted_kw = wanted_kw.clip(np.where(hot_enough, -store.max_discharge_kw, planned_kw), store.max_charge_kw)
+            charge_kw[row], level_kwh[row] = _filled(store, hours, planned_kw, wanted_kw)
+            needed_kw = needed_kw + charge_kw[row] - planned_kw
+            given_kw = cheapest_first(offers, own, needed_kw)
+        unmet_kw[plant] = needed_kw - given_kw.sum(axis=0)
+        dearest = np.where(own[:, None], offers.prices, -np.inf).argmax(axis=0)
+        given_kw[dearest, np.arange(len(dearest))] += unmet_kw[plant].clip(0)
+        heat_kw += within_ramps(trace, duties, plant, given_kw)
+    sources_eur = (offers.prices * heat_kw) @ hours / 1000
+    if duties is not None:
+        sources_eur += start_costs_eur(network, duties.on).sum(axis=1)
+    pump_prices = network.values("plants", "pump_cost_eur_mwh", middles_h) / per_plant(network, "pump_efficiency")
+    pumps_eur = float(((pump_prices * between(trace.plant_pump_kw)) @ hours).sum() / 1000)
+    return Dispatch(trace.time_h, duties, offers, heat_kw, charge_kw, level_kwh, unmet_kw, sources_eur, pumps_eur)
 
 
-def _cheapest_first(prices: Floats, most_kw: Floats, needed_kw: Floats) -> Floats:
-    order = np.argsort(prices, axis=0, kind="stable")
-    capacity_kw = np.take_along_axis(most_kw, order, axis=0)
-    capacity_kw[-1] = np.inf
-    heat_kw = np.zeros(prices.shape)
-    covered_kw = np.minimum(np.cumsum(capacity_kw, axis=0), needed_kw)
-    np.put_along_axis(heat_kw, order, np.diff(covered_kw, axis=0, prepend=0), axis=0)
-    return heat_kw
+def _filled(store: Store, hours: Floats, planned_kw: Floats, wanted_kw: Floats) -> tuple[list[float], list[float]]:
+    """Its charge and its levels, as wanted until it is full or empty.
 
-
-def _for_ramps(network: Network, rows: Ints, fine_h: Floats, needed_kw: Floats) -> tuple[Floats, Floats]:
-    """Some moments, and the heat that must then move between one plant's sources for their ramps to hold."""
-    count = network.time.steps * max(round(network.time.step_s / _RAMP_GRID_S), 1) + 1
-    time_h = np.linspace(0, fine_h[-1], count)
-    sources = [network.sources[row] for row in rows]
-    prices = network.values("sources", "cost_eur_mwh", time_h, sources)
-    most_kw = np.minimum(*(network.values("sources", "max_heat_kw", time_h - lag, sources) for lag in (0, 1e-6)))
-    first_kw = _cheapest_first(prices, most_kw, np.interp(time_h, fine_h, needed_kw))
-    reach_kw = np.array([source.ramp_kw_h for source in sources]) * time_h[1]
-    if np.all(np.abs(np.diff(first_kw)) <= reach_kw[:, None]):
-        return time_h, np.zeros(first_kw.shape)
-
-    from scipy import optimize, sparse  # slow to import, and many plants have no ramp that binds
-
-    ramped = np.flatnonzero(np.isfinite(reach_kw))
-    change = sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
-    changes = sparse.kron(sparse.csr_array(np.eye(len(rows))[ramped]), change)
-    # A ramp that the heat cannot obey is exceeded, as little as can be. The replay names that breach.
-    excess, spare = sparse.eye_array(changes.shape[0]), np.ones(2 * changes.shape[0])
-    totals = sparse.hstack([sparse.eye_array(count)] * len(rows))
-    matrix = sparse.block_array([[changes, excess, -excess], [totals, None, None]])
-    reach, total_kw = reach_kw[ramped].repeat(count - 1), first_kw.sum(axis=0)
-    found = optimize.milp(
-        np.append(prices, 1000 * (1 + np.abs(prices).max()) * spare),
-        constraints=optimize.LinearConstraint(matrix, np.append(-reach, total_kw), np.append(reach, total_kw)),
-        bounds=optimize.Bounds(0, np.append(np.maximum(most_kw, first_kw), np.inf * spare)),
-    )
-    return time_h, found.x[: first_kw.size].reshape(first_kw.shape) - first_kw
-
-
-def _moved(heat_kw: Floats, moved_kw: Floats) -> Floats:
-    """No source gives up more than it has, and the total stays."""
-    freed_kw, taken_kw = np.clip(-moved_kw, 0, heat_kw), np.maximum(moved_kw, 0)
-    total_kw = taken_kw.sum(axis=0)
-    return heat_kw - freed_kw * (total_kw > 0) + freed_kw.sum(axis=0) * taken_kw / np.maximum(total_kw, 1e-300)
+    A plan keeps the level in range at its time points only, so it may go as far beyond as the planned charge takes it.
+    """
+    charges, levels, planned_kwh = [], [store.first_kwh], store.first_kwh
+    for length, planned, wanted in zip(hours.tolist(), planned_kw.tolist(), wanted_kw.tolist(), strict=True):
+        half_lost = store.loss_percent_h / 100 * length / 2
+        kept, per_kw = (1 - half_lost) / (1 + half_lost), length / (1 + half_lost)
+        planned_kwh = kept * planned_kwh + per_kw * planned
+        level = kept * levels[-1] + per_kw * wanted
+        level = min(max(level, min(planned_kwh, 0)), max(planned_kwh, store.capacity_kwh))
+        charges.append((level - kept * levels[-1]) / per_kw)
+        levels.append(level)
+    return charges, levels

@@ -60,6 +60,10 @@ class Replay:
         return float(self.trace.stored_heat_kwh[-1] - self.trace.stored_heat_kwh[0])
 
     @property
+    def stores_change_kwh(self) -> float:
+        return float((self.dispatch.level_kwh[:, -1] - self.dispatch.level_kwh[:, 0]).sum())
+
+    @property
     def avoidable_shortfall_k(self) -> float:
         """The worst shortfall at times at which another plan would have none."""
         return float(self.avoidable_k.max(initial=0))
@@ -94,7 +98,7 @@ class Replay:
         return {
             "cost_eur": self.cost_eur,
             "sources_kwh": dict(zip(sources, shared.total(shared.heat_kw).tolist(), strict=True)),
-            "sources_eur": dict(zip(sources, shared.total(shared.heat_eur_h).tolist(), strict=True)),
+            "sources_eur": dict(zip(sources, shared.sources_eur.tolist(), strict=True)),
             "worst_shortfall_k": self.worst_shortfall_k,
             "avoidable_shortfall_k": self.avoidable_shortfall_k,
             "worst_consumer": self.worst_consumer,
@@ -107,6 +111,9 @@ class Replay:
             "lost_kwh": trace.energy_kwh(trace.loss_kw),
             "stored_change_kwh": self.stored_change_kwh,
             "pump_kwh": trace.energy_kwh(trace.plant_pump_kw),
+            "power_bought_kwh": float(shared.total(shared.electricity_kw.clip(min=0)).sum()),
+            "power_sold_kwh": float(shared.total((-shared.electricity_kw).clip(min=0)).sum()),
+            "stores_change_kwh": self.stores_change_kwh,
             "cold_consumers": [asdict(cold) for cold in self.cold_consumers],
             "breaches": [asdict(breach) for breach in self.breaches],
         }
@@ -139,9 +146,10 @@ def replay(
         planned_kwh = float(np.trapezoid(planned_heat_kw, network.time.points_h).sum())
         if planned_kwh > NOTABLE_HEAT_KWH:
             error_percent = 100 * (trace.energy_kwh(trace.plant_heat_kw) / planned_kwh - 1)
+    shared = dispatch(trace, schedule.duties)
     return Replay(
         trace,
-        dispatch(trace),
+        shared,
         unavoidable_k,
         float(shortfall_k.max(initial=0)),
         worst_consumer,
@@ -149,5 +157,5 @@ def replay(
         max(trace.energy_kwh(trace.consumer_demand_kw - trace.consumer_heat_kw), 0.0),
         error_percent,
         worst_error_kw,
-        find_breaches(trace),
+        find_breaches(trace, shared),
     )

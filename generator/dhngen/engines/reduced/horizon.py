@@ -23,13 +23,13 @@ class Point:
 
 
 class Horizon:
-    def __init__(self, split: Split, start: Floats) -> None:
+    def __init__(self, split: Split, start: Floats, compiled: dict[bytes, Stepper]) -> None:
+        """`compiled` has the time points that earlier problems had, and gains this one's."""
         self.split, self._start = split, start
-        compiled: dict[bytes, Stepper] = {}
         self.steps: list[tuple[Stage, Stepper, Floats]] = []
         for stage in split.stages:
             sizes = np.diff([*stage.pasts, stage.first, stage.end]).tolist()
-            key = fingerprint(stage.terms, *sizes, len(stage.controls))
+            key = fingerprint(stage.terms, *sizes, stage.states, len(stage.controls))
             if key not in compiled:
                 compiled[key] = Stepper(stage)
             self.steps.append((stage, compiled[key], constants_of(stage.terms)))

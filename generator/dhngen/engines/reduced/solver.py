@@ -7,14 +7,14 @@ from dhngen.engines.interface import Answer, NotApplicable, Request, option_valu
 from dhngen.engines.reduced.horizon import Horizon
 from dhngen.engines.reduced.splitting import split
 from dhngen.engines.reduced.sqp import CONVERGED, Search
-from dhngen.engines.reduced.stepping import Singular
+from dhngen.engines.reduced.stepping import Singular, Stepper
 
 # The work grows with the cube of the controls, and the memory with their number times that of the variables.
 MOST_CONTROLS = 2000
 _OPTIONS = {"max_iter": 300, "tol": 5e-5}
 
 
-def solve_reduced(problem: Problem, request: Request) -> Answer:
+def solve_reduced(problem: Problem, request: Request, compiled: dict[bytes, Stepper]) -> Answer:
     if request.stages is None:
         raise NotApplicable("The reduced solver takes the smooth-upwind variant of `dhngen solve` only.")
     options = _OPTIONS | {key: option_value(value) for key, value in request.options.items()}
@@ -25,7 +25,7 @@ def solve_reduced(problem: Problem, request: Request) -> Answer:
     if len(parts.controls) > MOST_CONTROLS:
         raise NotApplicable(f"The reduced solver takes up to {MOST_CONTROLS} controls, not {len(parts.controls)}.")
     start = np.clip(problem.start, problem.lower, problem.upper)[parts.order]
-    horizon = Horizon(parts, start)
+    horizon = Horizon(parts, start, compiled)
     point = horizon.simulate(start)
     if point is None:
         raise NotApplicable("The reduced solver could not simulate the starting controls.")

@@ -1,0 +1,58 @@
+"""Moves heat between a plant's sources as cheaply as their ramps ask for, by a linear program."""
+
+import numpy as np
+
+from dhngen.network.model import Floats
+from dhngen.network.schedule import Duties
+from dhngen.simulation.offers import Offers, cheapest_first, offers_at
+from dhngen.simulation.trace import Trace, between
+
+_GRID_S = 300.0  # ramps hold between moments about this far apart
+
+
+def within_ramps(trace: Trace, duties: Duties | None, plant: int, heat_kw: Floats) -> Floats:
+    """`heat_kw` is the plant's cheapest sharing in each interval of the trace, ramps aside. Its totals stay."""
+    network = trace.circuit.network
+    own = network.plant_rows(network.sources) == plant
+    ramps_kw_h = np.array([source.ramp_kw_h for source in network.sources])[own]
+    if len(ramps_kw_h) < 2 or np.isinf(ramps_kw_h).all():
+        return heat_kw
+    time_h = np.linspace(0, trace.time_h[-1], network.time.steps * max(round(network.time.step_s / _GRID_S), 1) + 1)
+    offers, reach_kw = offers_at(trace, duties, time_h), ramps_kw_h * time_h[1]
+    first_kw = cheapest_first(offers, own, offers.needed_kw[plant])[own]
+    if np.all(np.abs(np.diff(first_kw)) <= reach_kw[:, None]):
+        return heat_kw
+    moved_kw = np.zeros(heat_kw.shape)
+    moved_kw[own] = [
+        np.interp(between(trace.time_h), time_h, row) for row in _ramped(offers, own, first_kw, reach_kw) - first_kw
+    ]
+    freed_kw, taken_kw = np.clip(-moved_kw, 0, heat_kw), moved_kw.clip(0)
+    total_kw = taken_kw.sum(axis=0)
+    return heat_kw - freed_kw * (total_kw > 0) + freed_kw.sum(axis=0) * taken_kw / np.maximum(total_kw, 1e-300)
+
+
+def _ramped(offers: Offers, own: np.ndarray, first_kw: Floats, reach_kw: Floats) -> Floats:
+    from scipy import optimize, sparse  # slow to import, and many plants have no ramp that binds
+
+    sources, count = first_kw.shape
+    ramped = np.isfinite(reach_kw)
+    change = sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+    changes = sparse.kron(sparse.csr_array(np.eye(sources)[ramped]), change)
+    groups = np.array([own, *(members for members, _ in offers.ceilings)], dtype=np.float64)[:, own]
+    sums = sparse.kron(sparse.csr_array(groups), sparse.eye_array(count))
+    # A ramp that the heat cannot obey is exceeded, as little as can be. The replay names that breach.
+    excess, spare = sparse.eye_array(changes.shape[0]), np.ones(2 * changes.shape[0])
+    reach, sums_kw, prices = reach_kw[ramped].repeat(count - 1), groups @ first_kw, offers.prices[own]
+    highest_kw = np.maximum(sums_kw, [sums_kw[0], *(ceiling_kw for _, ceiling_kw in offers.ceilings)])
+    found = optimize.milp(
+        np.append(prices, 1000 * (1 + np.abs(prices).max()) * spare),
+        constraints=optimize.LinearConstraint(
+            sparse.block_array([[changes, excess, -excess], [sums, None, None]]),
+            np.concatenate([-reach, sums_kw[0], np.zeros(sums_kw[1:].size)]),
+            np.append(reach, highest_kw),
+        ),
+        bounds=optimize.Bounds(
+            np.append(offers.least_kw[own], 0 * spare), np.append(offers.most_kw[own], np.inf * spare)
+        ),
+    )
+    return found.x[: first_kw.size].reshape(first_kw.shape)
