@@ -21,8 +21,8 @@ from dhngen.simulation.plug_flow import simulate
 NETS = 20
 TARGET_PERCENT = 1.0
 TARGET_K = 0.3
-# The first is the water of dhngen's model, and so tests the import. The second shows what the model leaves out.
-WATERS = {"plain": "one density, no viscosity", "water": "pandapipes' own water"}
+# The first is the water of dhngen's model, and so tests the import. The others show what the model leaves out.
+WATERS = {"plain": "one density, one viscosity", "even": "one density", "water": "pandapipes' own water"}
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Draws seeded random closed nets in pandapipes, saves each into a folder and prints their states as JSON.
 
 It imports nothing of dhngen, so that it can run in an environment of its own. Arguments: the folder, the number of
-nets, and "water" for pandapipes' own or "plain" for the same with one density and no viscosity.
+nets, and a key of `FIXED_PROPERTIES`.
 """
 
 import json
@@ -16,6 +16,12 @@ from typing import Any
 KELVIN = 273.15
 ATTEMPTS = 10
 PUMP_BAR = 25
+# What is held constant in pandapipes' own water.
+FIXED_PROPERTIES: dict[str, dict[str, float]] = {
+    "plain": {"density": 975, "viscosity": 4e-4},
+    "even": {"density": 975},
+    "water": {},
+}
 CONSUMERS = (
     "qext_w, treturn_k",
     "qext_w, deltat_k",
@@ -43,12 +49,12 @@ SECOND_PLANTS = (
 class Town:
     """A tree of trenches with up to two loops, and consumers of several kinds along it."""
 
-    def __init__(self, seed: int, attempt: int, plain: bool) -> None:
+    def __init__(self, seed: int, attempt: int, water: str) -> None:
         self.pp, self.random = import_module("pandapipes"), random.Random(1000 * attempt + seed)
         self.net = self.pp.create_empty_network(fluid="water")
-        if plain:
-            self.pp.create_constant_property(self.net, "viscosity", 1e-12, warn_on_duplicates=False)
-            self.pp.create_constant_property(self.net, "density", 975, warn_on_duplicates=False)
+        self.pp.set_user_pf_options(self.net, friction_model="colebrook")
+        for name, value in FIXED_PROPERTIES[water].items():
+            self.pp.create_constant_property(self.net, name, value, warn_on_duplicates=False)
         uniform = self.random.uniform
         self.supply_k, self.ground_k = KELVIN + uniform(75, 95), KELVIN + uniform(2, 12)
         self.devices: dict[str, dict[str, tuple[str, int]]] = {"consumers": {}, "plants": {}}
@@ -191,7 +197,7 @@ def main(folder: str, count: str, water: str) -> None:
     states = []
     for seed in range(int(count)):
         for attempt in range(ATTEMPTS):
-            town = Town(seed, attempt, water == "plain")
+            town = Town(seed, attempt, water)
             town.pp.to_json(town.net, str(Path(folder) / f"{seed}.json"))  # before it has results
             # A net that pandapipes cannot solve has nothing to compare with, and is drawn again from the same kinds.
             with suppress(town.pp.PipeflowNotConverged, UserWarning):

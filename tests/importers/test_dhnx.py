@@ -1,10 +1,12 @@
 """DHNx folders."""
 
-import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from dhngen.network.friction import resistance_bar
+from dhngen.network.friction import friction_of
+from dhngen.network.model import Water
 from importers.importing import INPUTS, imported, refusal, simulated, write
 from support import outside_data
 
@@ -24,8 +26,9 @@ def test_dhnx(tmp_path):
     assert (network.pipes[0].diameter_m, network.pipes[0].heat_transfer_w_m2k) == pytest.approx((0.05, 0.2))
     assert (network.nodes[1].x_m, network.nodes[1].y_m) == pytest.approx((111.2, 111.2), abs=0.1)
     assert network.demand.columns["consumers-0"] == pytest.approx([41.9, 83.8])
-    arriving_c = 5 + 85 * math.exp(-0.2 * math.pi * 0.05 * 200 / (0.75 * 4190))
-    assert network.consumers[0].return_temperature_c == pytest.approx(arriving_c - 20)
+    assert network.water == Water(971.78, 4190, "colebrook", 0.00035)
+    (house,) = network.consumers
+    assert (house.return_slope, house.min_supply_temperature_c - house.return_temperature_c) == pytest.approx((1, 20))
     assert (network.time.horizon_h, network.main_plant.stagnation_pressure_bar) == (1, 8)
 
 
@@ -82,8 +85,10 @@ def test_local_losses_count_in_the_pipes_that_water_enters_from_a_node(tmp_path)
         imported("dhnx", write(tmp_path / name / "in", own), tmp_path / name)[0]
         for name, own in (("plain", DHNX), ("lossy", DHNX | files))
     )
-    before, after = (resistance_bar(network.pipes[0], network.water) for network in (plain, lossy))
-    assert 2 * (after - before) == pytest.approx((3 + 5) / (2e5 * 971.78 * plain.pipes[0].area_m2 ** 2), rel=1e-3)
+    before, after = (friction_of(each.pipes, each.water).loss_bar(np.array([0.75]))[0] for each in (plain, lossy))
+    assert 2 * (after - before) == pytest.approx(
+        (3 + 5) * 0.75**2 / (2e5 * 971.78 * plain.pipes[0].area_m2 ** 2), rel=1e-3
+    )
 
 
 def test_the_drop_and_the_ground_may_change(tmp_path):
@@ -93,10 +98,24 @@ def test_the_drop_and_the_ground_may_change(tmp_path):
     }
     network, _ = imported("dhnx", write(tmp_path / "in", files), tmp_path)
     times_h = network.demand.time_h
-    arriving_c = 2 + 88 * math.exp(-0.2 * math.pi * 0.05 * 200 / (0.75 * 4190))
     assert network.ground_c(times_h) == pytest.approx([-2, 6])
     returning_c = network.values("consumers", "return_temperature_c", times_h)[0]
-    assert returning_c == pytest.approx([arriving_c - 20, arriving_c - 35])
+    assert network.consumers[0].min_supply_temperature_c - returning_c == pytest.approx([20, 35])
+
+
+@pytest.mark.parametrize(("supply_c", "drop_k"), [(90, 20), (55, 45)])
+def test_flow_and_drop_are_kept_at_another_supply_temperature(supply_c, drop_k, tmp_path):
+    files = DHNX | {
+        "sequences/consumers-delta_temp_drop.csv": f"snapshot,0\n0,{drop_k}\n1,{drop_k}\n",
+        "sequences/producers-temp_inlet.csv": f"snapshot,0\n0,{supply_c}\n1,{supply_c}\n",
+    }
+    network, report = imported("dhnx", write(tmp_path / "in", files), tmp_path)
+    assert "move the other as far" in report
+    for change_k in (0, 8):
+        plant = replace(network.main_plant, initial_supply_temperature_c=supply_c + change_k)
+        trace = simulated(replace(network, plants=(plant,)))
+        assert trace.consumer_flow_kg_s[0, 0] == pytest.approx(0.5, rel=1e-4)
+        assert trace.consumer_return_temperature_c[0, 0] == pytest.approx(supply_c + change_k - drop_k, abs=0.3)
 
 
 def test_a_drop_that_freezes_is_named(tmp_path):

@@ -186,7 +186,16 @@ def test_properties_are_matched_like_headers_or_mapped(tmp_path):
     trench = {"Diameter [mm]": "70,3", "DN": 80, "Roughness_MM": 0.1, "U": 0.3, "laid": 1987}
     features = [
         feature("LineString", [(0, 0), (500, 0)], **trench),
-        feature("Point", (0, 0), TYP="Plant", NR=1.0, stagnation_pressure_bar=3, cost_eur_mwh=55, max_heat_kw=900),
+        feature(
+            "Point",
+            (0, 0),
+            TYP="Plant",
+            NR=1.0,
+            stagnation_pressure_bar=3,
+            cost_eur_mwh=55,
+            max_heat_kw=900,
+            pump_efficiency=0.7,
+        ),
         feature("Point", (500, 0), TYP="consumer", NR=7, LAST=120, min_supply_temperature_c=85, max_flow_kg_s=4),
         feature("Point", (250, 0), TYP="valve"),
         feature("Polygon", [[(0, 0), (1, 1), (0, 1), (0, 0)]]),
@@ -200,7 +209,8 @@ def test_properties_are_matched_like_headers_or_mapped(tmp_path):
     assert (pipe.diameter_m, pipe.roughness_mm, pipe.heat_loss_w_mk) == pytest.approx((0.0703, 0.1, 0.3))
     assert (house.id, house.min_supply_temperature_c, house.max_flow_kg_s) == ("7", 85, 4)
     assert (source.plant, source.cost_eur_mwh, source.max_heat_kw) == ("1", 55, 900)
-    assert network.main_plant.stagnation_pressure_bar == 3
+    assert (network.main_plant.stagnation_pressure_bar, network.main_plant.pump_efficiency) == (3, 0.7)
+    assert (network.water.friction, house.return_slope) == ("colebrook", 0)
     assert simulated(network).consumer_heat_kw[0] == pytest.approx(120)
     assert all(words in run.output for words in ('names them: "laid".', '"valve" were left out', "no Polygon"))
 

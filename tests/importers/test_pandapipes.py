@@ -21,6 +21,7 @@ def test_sides_are_paired_and_the_operating_point_is_kept(tmp_path):
     plant = network.main_plant
     assert (plant.id, plant.stagnation_pressure_bar, plant.initial_supply_temperature_c) == ("works", 4, 85)
     assert (network.consumers[0].return_temperature_c, network.ground.temperature_c) == (50, 10)
+    assert [consumer.return_slope for consumer in network.consumers] == [0, 1]
     assert network.demand.columns["flats"] == pytest.approx(0.5 * 20 * 4.19)
     assert simulated(network).consumer_flow_kg_s[1] == pytest.approx(0.5, rel=0.01)
     assert "placeholder source" in report
@@ -223,7 +224,8 @@ def test_the_lift_drives_an_exchanger_through_all_local_losses(tmp_path):
         heat_exchanger=[link(11, 2, qext_w=300e3, diameter_m=0.05, loss_coefficient=10)],
     )
     trace = simulated(imported("pandapipes", path, tmp_path)[0])
-    zeta = (2 * math.log10(3.71 * 500)) ** -2 * 200 / 0.05 + 2 * 3 + 2**4 + 10
+    reynolds = 4 * trace.plant_flow_kg_s[0, 0] / (math.pi * 0.05 * 4.7e-4)
+    zeta = (64 / reynolds + (2 * math.log10(3.71 * 500)) ** -2) * 200 / 0.05 + 2 * 3 + 2**4 + 10
     assert trace.plant_flow_kg_s[0] == pytest.approx(math.pi * 0.025**2 * math.sqrt(2 * 997 * 3e5 / zeta), rel=1e-3)
     assert lift_bar(trace) == pytest.approx(3, rel=1e-3)
 

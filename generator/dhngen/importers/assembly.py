@@ -37,9 +37,10 @@ def assemble(survey: Survey, name: str, description: str, notes: Notes) -> Netwo
     if survey.ground_temperature_c is None:
         notes.to_fill_in.append(f"instance.toml: ground.temperature_c is a placeholder, {ground.temperature_c:g} °C.")
     survey, water, pressures_bar = derived(replace(survey, ground_temperature_c=ground.temperature_c), supply, notes)
-    survey = with_local_losses(survey, notes)
+    survey = with_local_losses(survey, water, notes)
     if not survey.trenches:
         survey = paired(survey, supply, notes)
+    survey = replace(survey, loads=[_referred_to_minimum(load) for load in survey.loads])
     consumers, demand = _consumers(survey.loads, notes), _demand(survey, notes)
     network = Network(
         name=name,
@@ -106,7 +107,7 @@ def _plants(survey: Survey, consumers: tuple[Consumer, ...], notes: Notes) -> tu
         pressure_bar = _STAGNATION_BAR + math.floor(column_bar)
         notes.to_fill_in.append(f"plants.csv: that {main.id} holds {pressure_bar:g} bar is a placeholder.")
     # As the supply nears a consumer's return temperature, that consumer's flow grows without bound.
-    coolings_k = [float(np.min(load.cooling_k)) for load in survey.loads if load.cooling_k is not None]
+    coolings_k = [float(np.min(x.cooling_k)) for x in survey.loads if x.cooling_k is not None and x.arrival_c is None]
     fall_k = min([_SUPPLY_RANGE_K, *(cooling_k / 4 for cooling_k in coolings_k)])
     needed_c = max(consumer.min_supply_temperature_c for consumer in consumers)
     plants, unknown = [], []
@@ -128,6 +129,7 @@ def _plants(survey: Survey, consumers: tuple[Consumer, ...], notes: Notes) -> tu
         "pump_cost_eur_mwh": f"{_PUMP_EUR_MWH:g}",
         "temperature_ramp_k_h": "no limit",
         "max_pump_kw": "no limit",
+        "pump_efficiency": "1",
     }
     _note_placeholders("plants.csv", placeholders, [station.columns for station in survey.stations], notes)
     return tuple(plants)
@@ -166,18 +168,45 @@ def _sources(stations: list[Station], peak_kw: float, notes: Notes) -> tuple[Sou
     )
 
 
+def _minimum_supply_c(load: Load) -> float:
+    """The placeholder, which lies below what arrives in the source."""
+    assert load.return_temperature_c is not None
+    approach_k = APPROACH_K if load.cooling_k is None else min(APPROACH_K, float(np.min(load.cooling_k)) / 2)
+    return (
+        load.return_temperature_c if load.return_course_c is None else float(load.return_course_c.max())
+    ) + approach_k
+
+
+def _referred_to_minimum(load: Load) -> Load:
+    """An instance states a fixed cooling by the return temperature at the minimum supply temperature."""
+    if load.arrival_c is None:
+        return load
+    assert load.return_temperature_c is not None
+    assert load.cooling_k is not None
+    # The deepest cooling must not freeze the coldest water that is allowed to arrive.
+    deepest_k = float(np.max(load.cooling_k))
+    minimum_c = round(max(_minimum_supply_c(load), deepest_k + min(APPROACH_K, (load.arrival_c - deepest_k) / 2)), 2)
+    shift_k = minimum_c - load.arrival_c
+    return replace(
+        load,
+        arrival_c=minimum_c,
+        return_temperature_c=round(load.return_temperature_c + shift_k, 5),
+        return_course_c=None if load.return_course_c is None else np.round(load.return_course_c + shift_k, 5),
+    )
+
+
 def _consumers(loads: list[Load], notes: Notes) -> tuple[Consumer, ...]:
     consumers = []
     for load in loads:
         assert load.return_temperature_c is not None
-        approach_k = APPROACH_K if load.cooling_k is None else min(APPROACH_K, float(np.min(load.cooling_k)) / 2)
-        return_c = load.return_temperature_c
+        minimum_c, slope = (_minimum_supply_c(load), 0.0) if load.arrival_c is None else (load.arrival_c, 1.0)
         return_node = None if load.return_node == load.supply_node else load.return_node
-        warmest_c = return_c if load.return_course_c is None else float(load.return_course_c.max())
-        consumer = Consumer(load.id, load.supply_node, warmest_c + approach_k, return_c, return_node=return_node)
+        consumer = Consumer(
+            load.id, load.supply_node, minimum_c, load.return_temperature_c, return_node=return_node, return_slope=slope
+        )
         consumers.append(replace(consumer, **load.columns))
     placeholders = {
-        "min_supply_temperature_c": f"up to {APPROACH_K:g} K above the return temperature",
+        "min_supply_temperature_c": f"up to {APPROACH_K:g} K above the return temperature or a fixed cooling",
         "min_pressure_drop_bar": "0",
     }
     _note_placeholders("consumers.csv", placeholders, [load.columns for load in loads], notes)

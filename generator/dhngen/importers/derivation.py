@@ -6,7 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
-from dhngen.importers.operating_point import Passage, State, mean, stationary_state
+from dhngen.importers.operating_point import Passage, State, mean, stationary_state, with_colebrook_pressures
 from dhngen.importers.survey import Load, Notes, Station, Survey, some
 from dhngen.network.model import Pipe, Water
 from dhngen.tables.errors import Findings, InputError, Place, listing, quoted
@@ -33,7 +33,8 @@ def derived(survey: Survey, supply: set[str], notes: Notes) -> tuple[Survey, Wat
     return_c = usual_c = max(coldest_c - _COOLING_K, coldest_c / 2)
     survey = replace(survey, loads=_with_placeholders(survey.loads, usual_c, notes))
     hydraulic = survey.held or any(s.flow_kg_s is not None or s.lift_bar is not None for s in survey.stations)
-    if not hydraulic and all(x.demand_kw is not None and x.return_temperature_c is not None for x in survey.loads):
+    complete = all(x.demand_kw is not None and x.return_temperature_c is not None for x in survey.loads)
+    if complete and not hydraulic and not any(survey.loss_coefficients.values()):
         return survey, survey.fluid.water((supply_c + return_c) / 2), []
 
     state = None
@@ -48,12 +49,16 @@ def derived(survey: Survey, supply: set[str], notes: Notes) -> tuple[Survey, Wat
     assert state is not None
     if not state.settled:
         notes.to_fill_in.append("The source's stationary state did not settle, so what is derived from it is rough.")
+    state = with_colebrook_pressures(state, replace(survey, loads=loads), supply, supply_c, return_c)
     loads = _loads(loads, state, water, usual_c, notes)
     if hydraulic:
         loads = _with_pressure_drop(loads, state, notes)
         survey = replace(survey, stations=_stations(survey, state, water, notes))
     pressures_bar = [bar for each in state.pipes for bar in (each.inlet_bar, each.outlet_bar) if survey.held]
-    return replace(survey, loads=loads, pipes=_pipes(survey, state, notes)), water, pressures_bar
+    ids = [pipe.id for pipe in survey.pipes for _ in (pipe.sides if survey.trenches else [pipe.side])]
+    flows_kg_s = {name: abs(passage.flow_kg_s) for name, passage in zip(ids, state.pipes, strict=True)}
+    survey = replace(survey, loads=loads, pipes=_pipes(survey, state, notes), pipe_flows_kg_s=flows_kg_s)
+    return survey, water, pressures_bar
 
 
 def _with_placeholders(loads: list[Load], usual_c: float, notes: Notes) -> list[Load]:
@@ -136,7 +141,7 @@ def _load_fault(load: Load, passage: Passage) -> str:
 def _loads(loads: list[Load], state: State, water: Water, usual_c: float, notes: Notes) -> list[Load]:
     complete = []
     told: dict[str, list[str]] = {
-        "Return temperatures are those at which the source's flows are drawn, on average": [],
+        "A return_slope of 1 keeps the cooling at which the source's flows are drawn, at any supply temperature": [],
         "Demand is what the given flow gives off between its arrival and its return temperature": [],
         "Where nothing controls the flow, it is the one that the source's pumps drive through": [],
         f"Flow that gives off no heat, or cools by less than {_LEAST_COOLING_K:g} K, became bypass_kg_s": [],
@@ -161,6 +166,7 @@ def _loads(loads: list[Load], state: State, water: Water, usual_c: float, notes:
                 deeper_k = max(min(_BYPASSED_COOLING_K, passage.inlet_c / 2), cooling_k)
                 bypass_kg_s, cooling_k = flow_kg_s * (1 - cooling_k / deeper_k), deeper_k
             load = replace(load, return_temperature_c=round(passage.inlet_c - cooling_k, 6), cooling_k=cooling_k)
+            load = replace(load, arrival_c=passage.inlet_c)
             load = load if bypass_kg_s else _with_return_course(load, passage, water)
             returns.append(load.id)
         if bypass_kg_s >= _TRICKLE_KG_S:
@@ -169,7 +175,10 @@ def _loads(loads: list[Load], state: State, water: Water, usual_c: float, notes:
         complete.append(load)
     notes.assumed.extend(f"{sentence}: {listing(ids)}." for sentence, ids in told.items() if ids)
     if returns:
-        notes.assumed.append("A consumer keeps its return temperature when the supply changes; its flow follows.")
+        notes.to_fill_in.append(
+            "consumers.csv: with a return_slope of 1, the cooling is min_supply_temperature_c less "
+            "return_temperature_c. If you change the one, move the other as far."
+        )
     if varying := [load.id for load in complete if load.return_course_c is not None]:
         notes.assumed.append(
             f"series.csv has the return temperatures of {listing(varying)}, whose cooling changes. It is at least "
@@ -203,7 +212,8 @@ def _with_pressure_drop(loads: list[Load], state: State, notes: Notes) -> list[L
     least_bar, label = min(drops)
     if least_bar < -1e-3:
         notes.to_fill_in.append(
-            f"The source's pump lifts {-least_bar:.3g} bar too little to drive the flow of {label}. A plan lifts more."
+            f"The source's pump lifts {-least_bar:.3g} bar too little to drive the flow of {label} against Colebrook's "
+            "friction. A plan lifts more."
         )
         return loads
     least_bar = round(max(least_bar, 0), 4)

@@ -21,7 +21,7 @@ from dhngen.tables.errors import Findings, InputError, listing
 _EARTH_RADIUS_M = 6_371_000.0
 _KELVIN = 273.15
 _LEAST_KELVIN = 220.0
-_WATER = Fluid(constant(971.78), constant(4190.0))  # as in DHNx's simulation
+_WATER = Fluid(constant(971.78), constant(4190.0), constant(0.00035))  # as in DHNx's simulation
 _NOT_NEGATIVE = Range(0)
 # What may be a column of its component's table, or a file in sequences/.
 _QUANTITIES = {

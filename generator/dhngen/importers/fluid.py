@@ -9,6 +9,7 @@ from dhngen.network.model import Floats, Water
 
 Property = Callable[[float], float]  # of the temperature in °C
 FRICTION_LAWS = ("nikuradse", "colebrook", "swamee-jain")
+_LEAST_VISCOSITY_PA_S = 1e-5  # that an instance allows
 _LEAST_TURBULENT_REYNOLDS = 100.0  # keeps the turbulent laws finite in still pipes
 
 
@@ -20,11 +21,14 @@ def constant(value: float) -> Property:
 class Fluid:
     density_kg_m3: Property = constant(Water().density_kg_m3)  # noqa: RUF009
     heat_capacity_j_kgk: Property = constant(Water().heat_capacity_j_kgk)  # noqa: RUF009
-    viscosity_pa_s: Property = constant(1e-12)  # noqa: RUF009  # next to none, which leaves the law of rough flow
-    friction: str = "nikuradse"
+    viscosity_pa_s: Property = constant(Water().viscosity_pa_s)  # noqa: RUF009
+    friction: str = "colebrook"
 
     def water(self, temperature_c: float) -> Water:
-        return Water(round(self.density_kg_m3(temperature_c), 2), round(self.heat_capacity_j_kgk(temperature_c), 1))
+        """The instance's. It has the law that is nearest to real pipes, whichever the source computes with."""
+        viscosity_pa_s = float(f"{max(self.viscosity_pa_s(temperature_c), _LEAST_VISCOSITY_PA_S):.4g}")
+        density, capacity = self.density_kg_m3(temperature_c), self.heat_capacity_j_kgk(temperature_c)
+        return Water(round(density, 2), round(capacity, 1), "colebrook", viscosity_pa_s)
 
     def friction_factor(self, reynolds: Floats, relative_roughness: Floats) -> Floats:
         """Darcy's factor. As in pandapipes, Nikuradse's law has the laminar term added."""

@@ -1,7 +1,7 @@
 """The stationary state of a survey, by its source's rules: flows that are set, or that follow from heat or pressure."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -191,3 +191,30 @@ def stationary_state(
     rows = np.vstack([flow_kg_s, temperatures_c, pressure_bar[np.array(branches.along(flow_kg_s))]]).T
     passages = [Passage(*row) for row in rows.tolist()]
     return State(passages[loads], passages[stations], passages[branches.pipes], settled, lift_is_known)
+
+
+def with_colebrook_pressures(state: State, survey: Survey, supply: set[str], supply_c: float, return_c: float) -> State:
+    """The same draws and the same lift, with the pressures that the instance's law of friction leaves."""
+    if survey.fluid.friction == "colebrook":
+        return state
+    loads = [
+        replace(load, flow_kg_s=passage.flow_kg_s, resistance_per_m4=None)
+        for load, passage in zip(survey.loads, state.loads, strict=True)
+    ]
+    stations = [
+        replace(station, flow_kg_s=passage.flow_kg_s, lift_bar=None, fixed_heat=False)
+        for station, passage in zip(survey.stations, state.stations, strict=True)
+    ]
+    stations[0] = replace(stations[0], lift_bar=state.stations[0].outlet_bar - state.stations[0].inlet_bar)
+    survey = replace(survey, loads=loads, stations=stations, fluid=replace(survey.fluid, friction="colebrook"))
+    other = stationary_state(survey, supply, supply_c, return_c, state)
+
+    def merged(own: list[Passage], others: list[Passage]) -> list[Passage]:
+        return [replace(a, inlet_bar=b.inlet_bar, outlet_bar=b.outlet_bar) for a, b in zip(own, others, strict=True)]
+
+    return replace(
+        state,
+        loads=merged(state.loads, other.loads),
+        stations=merged(state.stations, other.stations),
+        pipes=merged(state.pipes, other.pipes),
+    )

@@ -194,9 +194,9 @@ def _note_rest(net: Net, parts: Parts, unread_properties: list[str], notes: Note
             "[water] has its default there."
         )
     notes.assumed.append(
-        "The fluid's density and heat_capacity are those at the mean of supply and return. Derived flows follow its "
-        f"viscosity and the friction_model {net.options.cells.get('friction_model', 'nikuradse')}; plans and "
-        "simulations use Nikuradse's law without a laminar term."
+        "The fluid's density, heat_capacity and viscosity are those at the mean of supply and return. Derived flows "
+        f"follow the friction_model {net.options.cells.get('friction_model', 'nikuradse')}; plans and "
+        "simulations use Colebrook's law, and Hagen-Poiseuille's in laminar flow."
     )
     components = ("junction", "ext_grid", *BRANCHES)
     rest = [

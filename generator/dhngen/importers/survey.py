@@ -50,6 +50,8 @@ class Load(Link):
     # Set where nothing controls the flow, which then follows from the pressures: ζ over the squared cross-section.
     resistance_per_m4: float | None = None
     return_course_c: Floats | None = None  # over `Survey.time_h`, where the cooling changes
+    # Set where the cooling is fixed, and the return follows the supply: the arrival that the return refers to.
+    arrival_c: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,7 @@ class Survey:
     fluid: Fluid = field(default_factory=Fluid)
     held: tuple[str, float] | None = None  # a node of a survey without trenches, and its pressure in bar
     loss_coefficients: Mapping[str, float] = field(default_factory=dict)  # ζ by pipe
+    pipe_flows_kg_s: Mapping[str, float] = field(default_factory=dict)  # at the mean demand, once they are derived
     surroundings_c: Mapping[str, float] = field(default_factory=dict)  # by pipe, where that is not the ground's
 
 
