@@ -99,6 +99,17 @@ def test_a_start_that_is_left_open_is_made_warm_enough():
     assert_true(refined("idle-consumer", {"plants.main.initial_supply_temperature_c": "", "time.horizon_h": 12}))
 
 
+def test_the_cheapest_start_is_raised_where_a_falling_demand_would_leave_a_consumer_cold():
+    day = network(
+        "base", {"plants.main.initial_supply_temperature_c": "", "pipes.PJ.length_m": 2000, "time.horizon_h": 8}
+    )
+    falling = Series(np.array([0.0, 1, 8]), dict.fromkeys(("school", "flats"), np.array([60.0, 20, 20])))
+    day = replace(day, demand=falling, plants=(replace(day.plants[0], pump_cost_eur_mwh=0.0),))
+    result = dhngen.solve(day, verify=False)
+    assert result.status == "optimal"
+    assert by_thing(result, "consumers", "supply_temperature_c")[:, 0].min() > 70.1
+
+
 def test_a_plant_that_does_not_start_again_is_not_kept_running():
     day = network("two-plants")
     result = dhngen.solve(replace(day, prices=Series(np.array([0.0, 7]), {"heatpump": np.array([10.0, 120])})))

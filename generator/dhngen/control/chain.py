@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
+
+import numpy as np
 
 from dhngen.control import guidance
 from dhngen.control.cells import holding_cells
@@ -17,7 +19,9 @@ from dhngen.modeling.data import model_data
 from dhngen.modeling.variants import DEFAULT_VARIANT, Variant
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
+from dhngen.network.points import supply_range_c
 
+_WARMER_STARTS = 3
 _BINARY = ("running", "starting")
 
 
@@ -73,8 +77,36 @@ class Planner:
             plan = self._guided()
         else:
             plan = self._reduced(afresh=True) if self.runner.solver == "reduced" else self._from_instantaneous_control()
+            if self._starts_freely and settings.stationary_start and settings.method == "full":
+                plan = self._warm_enough(plan)
         if plan.status == "infeasible" and (doubt := self._doubt(plan)):
             self.notes.append(f"The day may be possible all the same: {doubt}.")
+        return plan
+
+    def _warm_enough(self, plan: Plan) -> Plan:
+        """The cheapest start leaves nothing to spare. If the demand then falls, no later water arrives in time."""
+        highest_c = supply_range_c(self.model.circuit.network)[1][:, 0].clip(
+            max=self.model.circuit.network.limits.max_temperature_c
+        )
+        for _ in range(_WARMER_STARTS):
+            cold = [violation for violation in plan.violations if violation.limit == "min_supply_temperature_c"]
+            if not cold or self.runner.time_is_up:
+                break
+            start_c, values, data = plan.operation.supply_temperature_c[:, 0], self.model.values(), self.model.data
+            warmer_c = np.minimum(start_c + 2 * max(violation.amount for violation in cold) + 0.1, highest_c)
+            self.model.set_plant_columns(
+                initial_supply_temperature=np.where(self._free_start, warmer_c, start_c).tolist()
+            )
+            self.model.reset_weights()
+            with suppress(EngineError):
+                if (again := self.runner.horizon(warm=True)).rank[0] < 0.5 * plan.rank[0]:
+                    plan = again
+                    continue
+            self.model.set_plant_columns(
+                initial_supply_temperature=data.table("PLANTS").columns["initial_supply_temperature"]
+            )
+            self.model.restore(values)
+            break
         return plan
 
     def _commit_as_embedded(self) -> None:

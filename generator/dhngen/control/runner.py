@@ -136,15 +136,15 @@ class Runner:
         A margin gives way by just its slack, and the steering by a constant, so the optimum stays where it is.
         """
         model = self.model
-        if self.conceding:
-            lacking_k = model.read("arrival_deficit")
-            if model.variant.has("valves"):
-                per_k = model.read("demand") / model.read("least_cooling")
-                missed = model.read("delivery_deficit")
-                lacking_k = np.maximum(lacking_k, np.divide(missed, per_k, out=0 * missed, where=per_k > 0))
-                model.write("delivery_deficit", 0)
-            model.set_parameter("arrival_margin", model.read("arrival_margin") - lacking_k * (lacking_k > 1e-9))
-            model.write("arrival_deficit", 0)
+        margin_k, lacking_k = model.read("arrival_margin"), model.read("arrival_deficit")
+        most_k = np.inf if self.conceding else margin_k.clip(0)
+        given_k = np.minimum(lacking_k, most_k)
+        if model.variant.has("valves"):
+            per_k, missed = model.read("demand") / model.read("least_cooling"), model.read("delivery_deficit")
+            given_k = np.maximum(given_k, np.minimum(np.divide(missed, per_k, out=0 * missed, where=per_k > 0), most_k))
+            model.write("delivery_deficit", (missed - per_k * given_k).clip(0))
+        model.set_parameter("arrival_margin", margin_k - given_k * (given_k > 1e-9))
+        model.write("arrival_deficit", (lacking_k - given_k).clip(0))
         for margin, slack in _MARGINS.items():
             if margin not in model.outline:
                 continue
