@@ -201,8 +201,8 @@ def test_a_tank_never_raises_the_cost_by_more_than_its_losses(market):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("month", range(1, 13))
-def test_a_day_of_each_month_is_true(month):
-    result = dhngen.solve(dhngen.load(outside_data("season"), {"time.start": f"2019-{month:02}-15T00:00:00"}))
+@pytest.mark.parametrize("day", [*(f"{month:02}-15" for month in range(1, 13)), pytest.param("01-24", id="degenerate")])
+def test_a_day_of_each_month_is_true(day):
+    result = dhngen.solve(dhngen.load(outside_data("season"), {"time.start": f"2019-{day}T00:00:00"}))
     assert (result.status, result.summary["replay"]["holds"]) == ("optimal", True)
     assert abs(result.cost_eur - result.summary["replay"]["cost_eur"]) <= 0.005 * turnover_eur(result)

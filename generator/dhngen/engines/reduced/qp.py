@@ -24,7 +24,7 @@ _TOUCHING = 1e-9
 
 def minimise(problem: Quadratic, state: State) -> State | None:
     """From a guess of what binds. Every pass descends, so stopping after a few still gives a useful step."""
-    best = None
+    best, started_afresh = None, False
     equation = problem.row_bounds[0] == problem.row_bounds[1]
     tolerance = 1e-3 * problem.floor
     for _ in range(_PASSES):
@@ -33,9 +33,11 @@ def minimise(problem: Quadratic, state: State) -> State | None:
             _pass(problem, state) if best or directions <= min(_MOST_DIRECTIONS, max(len(state.x) / 3, 100)) else None
         )
         if solved is None:
-            if best or (best := solve_interior(problem)) is None:
+            # DAQP fails where many limits meet in one point. An interior point sees its way out of there.
+            afresh = None if started_afresh else solve_interior(problem)
+            if afresh is None or (best and problem.value(afresh.x) >= problem.value(best.x)):
                 break
-            state = best
+            state, best, started_afresh = afresh, afresh, True
             continue
         best, bound_multipliers, modified = solved
         grew = np.any((best.held != 0) & (state.held == 0)) or np.any((best.at_bound != 0) & (state.at_bound == 0))

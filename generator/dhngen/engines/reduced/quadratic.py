@@ -25,6 +25,10 @@ class Quadratic:
         """The least curvature that a convex solver is given."""
         return 1e-5 * self.unit
 
+    def value(self, x: Floats) -> float:
+        beyond = np.maximum((self.rows @ x - self.row_bounds) * [[-1], [1]], 0)
+        return float(self.slope @ x + x @ self.hessian @ x / 2 + self.prices[beyond > 0] @ beyond[beyond > 0])
+
 
 @dataclass(frozen=True, eq=False)
 class State:
