@@ -95,7 +95,8 @@ def _sized(network: Network) -> Network:
     """The smallest bores that keep the mean flow under 0.7 m/s, with or without the second plant."""
     flow_kg_s = dict.fromkeys((pipe.id for pipe in network.pipes), 0.0)
     for plants in {network.plants, network.plants[:1]}:
-        circuit = build_circuit(replace(network, plants=plants))
+        sources = tuple(source for source in network.sources if source.plant in {plant.id for plant in plants})
+        circuit = build_circuit(replace(network, plants=plants, sources=sources))
         for line, flow in zip(circuit.lines, circuit.usual_flows()[0], strict=True):
             flow_kg_s[line.pipe.id] = max(flow_kg_s[line.pipe.id], abs(flow))
     needed_m = np.sqrt(4 * np.array(list(flow_kg_s.values())) / (np.pi * 997 * 0.7))

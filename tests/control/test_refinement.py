@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import dhngen
+from benchmarks import robustness
 from control.plans import command, network, plan, slow_unless
 from control.test_cases import COSTS_EUR
 from dhngen.control.runner import Runner
@@ -45,6 +46,13 @@ def test_the_default_plan_is_true(name):
 @pytest.mark.slow
 def test_so_it_is_in_a_town_whose_second_plant_restarts():
     assert_true(dhngen.solve(outside_data("verbier-day")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_so_it_is_on_random_networks(seed):
+    done = robustness.trial(seed)
+    assert (done.status, done.warm, done.as_promised, done.bare_flaws) == ("optimal", True, True, [])
 
 
 def test_the_set_points_do_not_zigzag():
