@@ -45,7 +45,7 @@ class Timed:
 
 def _once(arguments: list[str], out: Path) -> Timed:
     began = time.perf_counter()
-    command = [sys.executable, "-m", "dhngen", "solve", *arguments, "--no-verify", "--out", str(out)]
+    command = [sys.executable, "-m", "dhngen", "solve", *arguments, "--out", str(out)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
@@ -56,8 +56,8 @@ def _once(arguments: list[str], out: Path) -> Timed:
     return Timed(seconds, peak_mb, json.loads((out / "summary.json").read_text(encoding="utf-8")), out)
 
 
-def timed(work: Path, *arguments: object) -> Timed:
-    words, out = [str(argument) for argument in arguments], Path(tempfile.mkdtemp(dir=work))
+def timed(work: Path, *arguments: object, bare: bool = True) -> Timed:
+    words, out = [str(argument) for argument in arguments] + ["--no-verify"] * bare, Path(tempfile.mkdtemp(dir=work))
     print("dhngen solve", *words, file=sys.stderr)
     first = _once(words, out)
     if first.seconds >= SHORT_S:
@@ -86,6 +86,23 @@ def replay_seconds(run: Timed) -> float:
     began = time.perf_counter()
     dhngen.verify(result)
     return time.perf_counter() - began
+
+
+def by_default(default: dict[str, Timed], auto: dict[str, Timed]) -> str:
+    header = ["day", "s", "MB", "further solves", "planned EUR", "replayed EUR", "shortfall K", "over `--no-verify`"]
+    rows = [
+        [
+            name,
+            f"{run.seconds:.1f}",
+            f"{run.peak_mb:.0f}",
+            run.summary["refine"]["rounds"],
+            run.cost,
+            *(f"{run.summary['replay'][key]:.2f}" for key in ("cost_eur", "worst_shortfall_k")),
+            f"{run.seconds / auto[name].seconds:.1f}",
+        ]
+        for name, run in default.items()
+    ]
+    return markdown(header, rows)
 
 
 def against_ipopt(auto: dict[str, Timed], ipopt: dict[str, Timed]) -> str:
@@ -158,8 +175,9 @@ def main() -> None:
         for name, arguments in compared.items():
             auto[name], ipopt[name] = timed(work, *arguments), timed(work, *arguments, "--solver", "ipopt")
         auto |= {"tree, 60 pipes": timed(work, work / "small"), "tree, 600 pipes": timed(work, work / "large")}
+        default = {name: timed(work, name, bare=False) for name in ("aroma", "street")}
         if (town := Path(os.environ.get("DHNGEN_DATA", folder), "verbier-day")).exists():
-            auto["verbier-day"] = timed(work, town)
+            auto["verbier-day"], default["verbier-day"] = timed(work, town), timed(work, town, bare=False)
 
         parts = [
             (
@@ -170,12 +188,11 @@ def main() -> None:
         ]
         parts += [
             (f"{name}: replay / solve", replay_seconds(auto[name]), auto[name].summary["seconds"]["total"])
-            for name in ("aroma", "street", "verbier-day")
-            if name in auto
+            for name in default
         ]
         rows = [[name, f"{part:.2f}", f"{whole:.2f}", f"{part / whole:.3f}"] for name, part, whole in parts]
         tables = against_ipopt(auto, ipopt), growth(auto), markdown(["part / whole", "s", "s", "ratio"], rows)
-        print(machine(), *tables, paper_variants(work, ipopt), sep="\n")
+        print(machine(), by_default(default, auto), *tables, paper_variants(work, ipopt), sep="\n")
 
 
 if __name__ == "__main__":

@@ -23,13 +23,14 @@ SIMULATOR = f"""\
   {FILM_SPEED_M_S} m/s.
 - **Flows** are balanced round every loop at every step, with the instance's law of friction and no inertia. They may
   stop and reverse.
-- **Consumers** draw what cools to their return temperature, plus their bypass. With cold water, a valve opens to
+- **Consumers** draw what cools to their return temperature, which may follow the supply by `return_slope`, plus their
+  bypass. With cold water, a valve opens to its `max_flow_kg_s`. By default that is
   {VALVE_RESERVE:g} times the flow of the peak demand at the minimum temperature or, if that is more, to
   {FLUSHING_SPEED_M_S} m/s in the thinnest pipe at its node; but never further than for {LEAST_COOLING_K:g} K of
   cooling. Missing heat is counted.
 - **Plants** follow their supply temperature, and their share of the flow or a fixed flow. The main plant lifts the
   pressure as little as consumers, other plants and `min_pressure_bar` allow.
-- **Time** 0 is stationary. Schedules and demand are linear between their rows."""
+- **Time** 0 is stationary. Schedules are linear between their rows, and series are read at their own resolution."""
 
 
 def page(sections: list[Section]) -> str:

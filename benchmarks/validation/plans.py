@@ -44,10 +44,10 @@ def section(comparisons: list[Comparison]) -> Section:
     stationary = ("time 0: consumers, largest difference [K]", "time 0: plant's heat [%]")
     header = ("network", "grid", *stationary, "day: worst shortfall [K]", "day: heat error [%]")
     text = f"""\
-The optimal `smooth-upwind` plan is replayed in the simulator. Time 0 compares the two stationary states.
+The bare optimum of `smooth-upwind` is replayed in the simulator. Time 0 compares the two stationary states.
 
 {table(header, rows)}
 
 Over the day, the model's grid smears temperature fronts and the optimiser exploits that, so consumers get colder water
-than planned. `dhngen solve` reports this shortfall, and `--safe` plans again until it is at most 0.3 K."""
+than planned. That is why `dhngen solve` [refines](solving.md#refinement) the plan."""
     return Section("The optimisation model beside the simulator", text)
