@@ -47,7 +47,7 @@ def test_a_worker_killed_mid_run_costs_no_row(cluster, tmp_path, monkeypatch):
         frame = batch.result(180)
     assert all_end(pids)
     assert frame["status"].tolist() == ["optimal", "optimal"]
-    here = dhngen.solve(dhngen.load("network", QUICK["overrides"]), solver="ipopt")
+    here = dhngen.solve(dhngen.load("network", QUICK["overrides"]), solver="ipopt", refine=False)
     for folder in frame["folder"]:
         assert dhngen.load_result(tmp_path / "out" / folder).cost_eur == pytest.approx(here.cost_eur, rel=1e-5)
 
