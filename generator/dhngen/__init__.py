@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dhngen.api.comparing import compare, solvers
     from dhngen.api.emitting import emit
     from dhngen.api.instances import check, import_network, load, new
+    from dhngen.api.operating import operate
     from dhngen.api.replaying import Verdict, simulate, verify
     from dhngen.api.reporting import report
     from dhngen.api.running import Run, run
@@ -40,6 +41,7 @@ _HOMES = {
     "load": "api.instances",
     "load_result": "results.result",
     "new": "api.instances",
+    "operate": "api.operating",
     "report": "api.reporting",
     "run": "api.running",
     "simulate": "api.replaying",
@@ -63,6 +65,7 @@ __all__ = [
     "load",
     "load_result",
     "new",
+    "operate",
     "report",
     "run",
     "simulate",

@@ -21,6 +21,7 @@ _LOOK_S = 0.2
 def main(folder: Path, parent: int) -> None:
     _die_with_parent(folder, parent)
     # Imported only now, since the fork must come before any library starts a thread.
+    from dhngen.api.operating import operate
     from dhngen.api.solving import solve
     from dhngen.batch.jobs import failure
     from dhngen.engines.interface import EngineError, Unavailable
@@ -35,7 +36,13 @@ def main(folder: Path, parent: int) -> None:
         print(f"[{time.monotonic() - began:7.2f} s] {text}", flush=True)
 
     try:
-        row = row_of(solve(folder / "instance", out=folder / "result", progress=log, refine=False, **options).summary)
+        instance, out = folder / "instance", folder / "result"
+        if "operate" in options:
+            chosen = options["operate"] | {name: instance / file for name, file in options["files"].items()}
+            result = operate(instance, out=out, progress=log, solver=options["solver"], **chosen)
+        else:
+            result = solve(instance, out=out, progress=log, refine=False, **options)
+        row = row_of(result.summary)
         shutil.make_archive(str(folder / "result"), "zip", folder / "result")
     except Exception as error:
         starved = is_out_of_memory(error)

@@ -13,6 +13,7 @@ STARTS = ("guided", "instantaneous")
 FORMATS = ("ampl", "gams", "nl")
 IMPORT_FORMATS = ("pandapipes", "dhnx", "opendhn", "geojson")
 PENALTY_ROUNDS = 4
+EVERY_H = 6.0
 RUN_TIME_LIMIT_S = 900.0  # of each run in a comparison
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from dhngen.api import choices
 from dhngen.api.choices import RUN_TIME_LIMIT_S
 from dhngen.api.instances import Instance
 from dhngen.batch import store
-from dhngen.batch.combinations import Overrides, combine, read_cases
+from dhngen.batch.combinations import Cases, Overrides, combine, read_cases
 from dhngen.batch.jobs import Job, failure
 from dhngen.batch.pools import Submit, completed, dask_pool, local_pool
 from dhngen.engines.catalogue import list_solvers, require_solver
@@ -40,12 +40,18 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str], None] | None = None,
+    hours: float | None = None,
+    every: float = choices.EVERY_H,
+    reserve: float = 0.0,
+    actual: str | Path | None = None,
+    curve: str | Path | None = None,
 ) -> "pd.DataFrame":
     """Solve every combination, each in its own process and within its own time limit, and return a row for each.
 
     A scenario is a mapping of overrides, as `load` takes them; `overrides` hold in all scenarios. `jobs` runs are
     under way at once: by default one, or all that the workers of the Dask `scheduler` can take. In the folder `out`,
-    runs that have finished with the same input and options are not repeated.
+    runs that have finished with the same input and options are not repeated. With `hours`, each run is one of
+    `operate`, with that and the arguments after it.
 
     A run that fails is a row with the status "failed". Before any run, this raises InputError for bad input, and
     EngineError if none of the solvers is there.
@@ -63,7 +69,14 @@ def compare(
     scenarios = [scenarios] if isinstance(scenarios, Mapping) else scenarios
     cases = read_cases(instances or ["aroma"], scenarios or [{}], overrides or {})
     options = {"engine": engine, "time_limit": float(time_limit), "verify": verify}
-    planned = combine(cases, variants, solvers, starts, solver_options or {}, options)
+    if hours is None:
+        if (every, reserve, actual, curve) != (choices.EVERY_H, 0, None, None):
+            raise InputError("--every, --reserve, --actual and --curve are for runs of operate; give --hours too")
+        planned = combine(cases, variants, solvers, starts, solver_options or {}, options)
+    elif variants not in ([choices.VARIANT], list(choices.VARIANTS)) or engine != "embedded" or solver_options:
+        raise InputError(f"operate plans with {choices.VARIANT} on the embedded engine, and takes no solver options")
+    else:
+        planned = _operating_jobs(cases, solvers, options, hours, every, reserve, actual, curve)
 
     with ExitStack() as stack:
         folder = stack.enter_context(temporary_folder()) if out is None else Path(out)
@@ -87,6 +100,35 @@ def solvers() -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(map(asdict, list_solvers()))
+
+
+def _operating_jobs(
+    cases: Cases,
+    solvers: Sequence[str],
+    options: Mapping[str, Any],
+    hours: float,
+    every: float,
+    reserve: float,
+    actual: str | Path | None,
+    curve: str | Path | None,
+) -> list[Job]:
+    """Each takes along the series for all its hours, and these two files."""
+    from dhngen.api.operating import prepared
+
+    given = {name: Path(path) for name, path in (("actual", actual), ("curve", curve)) if path is not None}
+    names = {name: name + path.suffix for name, path in given.items()}
+    jobs = []
+    for labels, network in cases.items():
+        forecast, _, rules = prepared(network, hours, every, None, actual, reserve, curve)
+        files = {names[name]: path.read_bytes() for name, path in given.items()}
+        operating = {"hours": hours, "every": every, "horizon": rules.horizon_h, "reserve": reserve}
+        jobs += [
+            replace(
+                job, instance={**job.instance, **files}, options={**job.options, "operate": operating, "files": names}
+            )
+            for job in combine({labels: forecast}, [choices.VARIANT], solvers, [], {}, options)
+        ]
+    return jobs
 
 
 def _listed(what: str, names: Sequence[str]) -> list[str]:

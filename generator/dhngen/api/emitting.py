@@ -12,6 +12,7 @@ from dhngen.modeling.variants import VARIANTS, Variant
 from dhngen.network.circuit import build_circuit
 from dhngen.results.atomic import replace_files
 from dhngen.results.edits import is_model_text, is_unedited, keep_copy, signed
+from dhngen.results.result import Result
 from dhngen.scratch import temporary_folder
 from dhngen.tables.errors import InputError
 
@@ -25,6 +26,8 @@ def emit(
     presolve: bool = True,
     relax: Sequence[str] | None = None,
     complements: bool = False,
+    from_result: Result | str | Path | None = None,
+    at: float | None = None,
 ) -> list[Path]:
     """Write a variant's model and an instance's data into the folder `out`, and return the files. No solver is called.
 
@@ -33,7 +36,7 @@ def emit(
     require_choice("format", format, FORMATS)
     relax = relaxed_conditions(relax)
     chosen = choose_variant(variant, relax, complements)
-    circuit = build_circuit(network_of(instance), fix_directions=presolve)
+    circuit = build_circuit(network_of(instance, from_result, at), fix_directions=presolve)
     data = model_data(circuit, chosen, chosen.conditions if relax is None else relax)
     if format == "ampl":
         files = ampl_files(data, complements=complements)

@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING
 
 from dhngen.api.choices import IMPORT_FORMATS, require_choice
 from dhngen.inputs.describe import describe
-from dhngen.inputs.reader import read_instance
+from dhngen.inputs.origin import over, read_with_origin
 from dhngen.network.model import Network
 from dhngen.results.kinds import refuse_results
+from dhngen.tables.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from dhngen.api.starting import Start
+    from dhngen.results.result import Result
 
 Instance = str | Path | Network
 
@@ -28,21 +32,45 @@ def load(
     overrides: Mapping[str, object] | None = None,
     *,
     tables: "Mapping[str, pd.DataFrame] | None" = None,
+    from_result: "Result | str | Path | None" = None,
+    at: float | None = None,
 ) -> Network:
     """Read and check an instance folder, a workbook, or a bundled instance by name.
 
     `overrides` replace input, as in {"time.horizon_h": 12, "sources.waste.max_heat_kw": "inf"}.
     `tables` replace or supply tables, as in {"demand": frame}. If no instance is named, they are all there is.
+    With `from_result`, the network starts from the state which that result reaches, at its end or `at` that hour.
     Raises InputError with every problem found.
     """
-    if instance is None or (tables and instance is _AROMA):
-        return read_instance(None, overrides, tables)
-    refuse_results(Path(instance))
-    return read_instance(instance, overrides, tables)
+    start, overrides = _start(from_result, at), dict(overrides or {})
+    if start is not None and start.moment is not None:
+        if "time.start" in overrides:
+            raise InputError(f"the plan begins where {start.name} leaves off, so leave out time.start")
+        overrides["time.start"] = start.moment.isoformat()
+    source = None if tables and instance is _AROMA else instance
+    if source is not None:
+        refuse_results(Path(source))
+    network = read_with_origin(source, overrides, tables)
+    return network if start is None else start.given_to(network)
 
 
-def network_of(instance: Instance) -> Network:
-    return instance if isinstance(instance, Network) else load(instance)
+def network_of(
+    instance: Instance, from_result: "Result | str | Path | None" = None, at: float | None = None
+) -> Network:
+    if not isinstance(instance, Network):
+        return load(instance, from_result=from_result, at=at)
+    start = _start(from_result, at)
+    return instance if start is None else start.given_to(over(instance, start.moment, instance.time.horizon_h))
+
+
+def _start(result: "Result | str | Path | None", at: float | None) -> "Start | None":
+    if result is None:
+        if at is not None:
+            raise InputError("--at is an hour of the result that --from names, and none is named")
+        return None
+    from dhngen.api.starting import Start  # it brings the simulator, which `check` and `emit` seldom need
+
+    return Start.of(result, at)
 
 
 def check(instance: Instance = "aroma") -> str:

@@ -70,6 +70,10 @@ def _constant(result: Result, tell: Callable[[str], None]) -> Result | str:
     """The plan to compare with, or why there is none."""
     if result.status == "infeasible":
         return "A plan that breaks limits has no saving to show."
+    if "operate" in result.summary:
+        return "To see what this run saves, operate the same hours with --curve."
+    if result.network.follows_course:
+        return "The supply temperatures were prescribed, so no constant one is compared."
     if not ledger_of(result).followed:
         return "A saving counts only as the replay shows it, and this plan has not been replayed."
     tell("solving for the best constant supply temperature (--no-baseline skips this)")

@@ -7,12 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dhngen.api.choices import ENGINES, METHODS, PENALTY_ROUNDS, STARTS, VARIANT, require_choice
 from dhngen.api.emitting import choose_variant, relaxed_conditions
 from dhngen.api.instances import Instance, network_of
 from dhngen.api.replaying import verdict_of
+from dhngen.api.schedules import curve_for
 from dhngen.api.summary import operation_summary
 from dhngen.control.chain import Planner
 from dhngen.control.diagnosis import explain
@@ -21,10 +22,14 @@ from dhngen.control.runner import Plan
 from dhngen.control.settings import Settings
 from dhngen.control.trials import Trial
 from dhngen.network.circuit import build_circuit
+from dhngen.network.curves import on_curve
 from dhngen.results.result import Result, require_replaceable
 from dhngen.results.setpoints import FILE, setpoints_text
 from dhngen.results.tables import plan_tables
 from dhngen.tables.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def solve(
@@ -46,6 +51,9 @@ def solve(
     safe: bool = False,
     progress: Callable[[str], None] | None = None,
     refine: bool = True,
+    from_result: Result | str | Path | None = None,
+    at: float | None = None,
+    curve: "str | Path | pd.DataFrame | None" = None,
 ) -> Result:
     """Plan the day, and store the result in the folder `out` if one is given.
 
@@ -71,7 +79,9 @@ def solve(
         deadline=began + (time_limit or math.inf),
         progress=progress or (lambda text: None),
     )
-    network = network_of(instance)
+    network = network_of(instance, from_result, at)
+    if curve is not None:
+        network = on_curve(network, curve_for(curve, network))
     if out is not None:
         require_replaceable(Path(out))
 

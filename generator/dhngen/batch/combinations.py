@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dhngen.batch.jobs import Job, instance_files
+from dhngen.inputs.origin import read_with_origin
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.writer import write_instance
 from dhngen.modeling.variants import VARIANTS
@@ -48,7 +49,7 @@ def read_cases(instances: Sequence[str | Path | Network], scenarios: Sequence[Ov
 def _read(instance: str | Path | Network, overrides: Overrides) -> Network:
     if not isinstance(instance, Network):
         refuse_results(Path(instance))
-        return read_instance(instance, overrides)
+        return read_with_origin(instance, overrides)
     with temporary_folder() as folder:
         write_instance(instance, folder)
         return read_instance(folder, overrides)

@@ -20,7 +20,7 @@ _LONGEST_NAME = 100
 class Job:
     labels: Mapping[str, str]  # the columns that tell it from the other runs
     instance: Mapping[str, bytes]  # the files of an instance folder
-    options: Mapping[str, Any]  # of `solve`
+    options: Mapping[str, Any]  # of `solve`; under "operate" and "files", those of `operate` if that is to be run
     kill_after_s: float
 
     @property

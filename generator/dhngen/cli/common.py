@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -96,6 +97,30 @@ engine_options = together(
         help="Passed to the solver. Repeatable.",
     ),
 )
+start_options = together(
+    click.option(
+        "--from",
+        "from_result",
+        type=click.Path(path_type=Path),
+        metavar="RESULT",
+        help="Start from the state that this result reaches in plug flow.",
+    ),
+    click.option("--at", type=float, metavar="HOURS", help="The hour of that result. Default: its end."),
+)
+curve_option = click.option(
+    "--curve", type=click.Path(path_type=Path), metavar="FILE", help="Supply temperatures follow this heating curve."
+)
+operating_options = together(
+    click.option("--every", default=choices.EVERY_H, show_default=True, metavar="HOURS", help="Between two plans."),
+    click.option(
+        "--actual",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="The demand that comes, like demand.csv. Default: the forecast.",
+    ),
+    click.option("--reserve", default=0.0, metavar="KELVIN", help="Plan for so much more than each consumer needs."),
+    curve_option,
+)
 out_option = click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="Where the files go. Default: under output/."
 )
@@ -105,10 +130,21 @@ def grid_overrides(step: float | None, cell: float | None) -> dict[str, float]:
     return {key: value for key, value in (("time.step_s", step), ("space.cell_m", cell)) if value is not None}
 
 
-def load(instance: str, step: float | None, cell: float | None, overrides: dict[str, str]) -> "dhngen.Network":
-    network = dhngen.load(instance, {**overrides, **grid_overrides(step, cell)})
+def load(
+    instance: str,
+    step: float | None,
+    cell: float | None,
+    overrides: dict[str, str],
+    options: dict[str, Any] | None = None,
+) -> "dhngen.Network":
+    """Takes `--from` and `--at` out of the command's other `options`."""
+    options = options or {}
+    start = {name: options.pop(name, None) for name in ("from_result", "at")}
+    network = dhngen.load(instance, {**overrides, **grid_overrides(step, cell)}, **start)
+    used = tuple(f"{options[name].name}: is ignored" for name in ("curve", "actual", "schedule") if options.get(name))
     for warning in network.warnings:
-        click.echo(f"Warning: {warning}", err=True)
+        if not warning.startswith(used):
+            click.echo(f"Warning: {warning}", err=True)
     return network
 
 

@@ -65,6 +65,8 @@ def _repeated(name: str, default: Sequence[str], help: str, **details: Any) -> c
 @common.off_switch("--no-verify", "Skip the replays in plug flow.")
 @click.option("--jobs", type=int, metavar="N", help="Runs at once. Default: one, or all that a scheduler can take.")
 @click.option("--scheduler", metavar="ADDRESS", help="Do the runs on this Dask scheduler's workers.")
+@click.option("--hours", type=float, metavar="HOURS", help="Each run is one of `dhngen operate`, of this length.")
+@common.operating_options
 @common.out_option
 def compare(instances: tuple[str, ...], step: float, cell: float, out: Path | None, **options: Any) -> None:
     """Solve every combination of instances, variants, solvers, starts and scenarios.

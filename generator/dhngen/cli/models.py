@@ -17,10 +17,11 @@ from dhngen.cli.common import example
 @common.instance_options
 @common.model_options
 @common.choice_option("--format", choices.FORMATS, "The language of the files.")
+@common.start_options
 @common.out_option
 def emit(instance: str, step: float, cell: float, overrides: dict[str, str], out: Path | None, **options: Any) -> None:
     """Write the model and its data. No solver is called."""
-    network = common.load(instance, step, cell, overrides)
+    network = common.load(instance, step, cell, overrides, options)
     out = out or common.default_folder(network.name, options["variant"], options["format"])
     for path in dhngen.emit(network, out=out, **options):
         click.echo(f"Kept your earlier file as {path}" if path.suffix == ".bak" else f"Wrote {path}")

@@ -32,6 +32,8 @@ from dhngen.cli.wording import result_lines, verdict_lines
 @common.off_switch("--no-verify", "Skip the replay in plug flow and, without --safe, the refinement.")
 @common.off_switch("--no-refine", "The bare optimum of the model, not corrected against its replay.")
 @click.option("--safe", is_flag=True, help="Refine any variant, and exit with 3 unless the plan holds in the replay.")
+@common.start_options
+@common.curve_option
 @common.out_option
 @click.pass_context
 def solve(
@@ -44,7 +46,7 @@ def solve(
     **options: Any,
 ) -> None:
     """Plan the day, and write a result folder."""
-    network = common.load(instance, step, cell, overrides)
+    network = common.load(instance, step, cell, overrides, options)
     out = out or common.default_folder(network.name, options["variant"])
     with common.progress_line() as progress:
         result = dhngen.solve(network, out=out, progress=progress, **options)
@@ -56,15 +58,42 @@ def solve(
 @common.instance_options
 @click.option("--supply-temperature", type=float, metavar="CELSIUS", help="For all plants. Default: their initial one.")
 @click.option("--schedule", type=click.Path(path_type=Path), metavar="FILE", help="Supply temperatures over time.")
+@common.start_options
+@common.curve_option
 @common.out_option
 def simulate(
     instance: str, step: float, cell: float, overrides: dict[str, str], out: Path | None, **options: Any
 ) -> None:
     """Simulate a given schedule in plug flow."""
-    network = common.load(instance, step, cell, overrides)
+    network = common.load(instance, step, cell, overrides, options)
     out = out or common.default_folder(network.name, "simulation")
     with common.progress_line() as progress:
         result = dhngen.simulate(network, out=out, progress=progress, **options)
+    click.echo("\n".join(result_lines(result, out)))
+
+
+@click.command(
+    epilog=example("operate aroma --hours 24", "operate my-network --hours 168 --actual metered.csv --reserve 1")
+)
+@common.instance_options
+@click.option("--hours", type=float, required=True, metavar="HOURS", help="How long the run lasts.")
+@click.option("--horizon", type=float, metavar="HOURS", help="Of each plan. Default: the instance's.")
+@common.operating_options
+@common.start_options
+@click.option("--solver", default="auto", show_default=True, metavar="NAME", help="See `dhngen solvers`.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="For each plan.")
+@common.out_option
+def operate(
+    instance: str, step: float, cell: float, overrides: dict[str, str], out: Path | None, **options: Any
+) -> None:
+    """Plan, follow the plan in plug flow, and plan again from there.
+
+    Repeat the command to resume a run that was cut short.
+    """
+    network = common.load(instance, step, cell, overrides, options)
+    out = out or common.default_folder(network.name, "operation")
+    with common.progress_line() as progress:
+        result = dhngen.operate(network, out=out, progress=progress, **options)
     click.echo("\n".join(result_lines(result, out)))
 
 
@@ -81,4 +110,4 @@ def verify(context: click.Context, result: Path, as_json: bool, strict: bool) ->
     context.exit(common.EXIT_CODES["infeasible"] if strict and not verdict.holds else 0)
 
 
-COMMANDS = (solve, simulate, verify)
+COMMANDS = (solve, simulate, operate, verify)

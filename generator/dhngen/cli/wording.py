@@ -1,5 +1,6 @@
 """A result in a few lines for the terminal."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,10 @@ def result_lines(result: "dhngen.Result", folder: Path) -> list[str]:
             f" {refine['cost_before_eur']:.2f} EUR, cost {refine['replayed_cost_before_eur']:.2f} and was"
             f" {refine['shortfall_before_k']:.2f} K short"
         )
+    if operated := summary.get("operate"):
+        plans = operated["plans"]
+        counts = ", ".join(f"{count} {status}" for status, count in Counter(p["status"] for p in plans).items())
+        rows["Plans"] = f"every {operated['every_h']:g} h, {counts}, in {sum(p['seconds'] for p in plans):.1f} s"
     rows["Files"] = str(folder)
     lines += [f"  {label:<8}{text}" for label, text in rows.items()]
     lines += [f"Note: {note}" for note in summary.get("notes", ())]

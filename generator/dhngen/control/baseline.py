@@ -18,6 +18,7 @@ def best_constant(network: Network, progress: Callable[[str], None] = lambda tex
     It is refined like any plan, so that a saving owes nothing to a baseline that is untrue.
     """
     plants = tuple(replace(p, temperature_ramp_k_h=0.0, initial_supply_temperature_c=None) for p in network.plants)
-    held = replace(network, plants=plants, time=replace(network.time, final_heat="free"))
+    state = network.state and replace(network.state, supply_c={})
+    held = replace(network, plants=plants, state=state, time=replace(network.time, final_heat="free"))
     with closing(Planner(build_circuit(held), Settings(stationary_start=False, progress=progress))) as planner:
         return Refinement(planner, planner.plan()).run(safe=False)

@@ -34,7 +34,7 @@ class Planner:
             raise NotApplicable("The reduced solver takes the whole horizon of smooth-upwind, on the embedded engine.")
         self.settings = settings
         self.notes: list[str] = []
-        self.engine = open_engine(settings.engine)
+        self.engine = open_engine(settings.engine, settings.compiled)
         try:
             self.model = self._loaded(circuit, settings.variant)
         except BaseException:
@@ -51,7 +51,7 @@ class Planner:
         """Goes on from the present point with the model of a refined plan, on this circuit's cells."""
         values, old = self.model.values(), self.model
         self.close()
-        self.engine = open_engine(self.settings.engine)
+        self.engine = open_engine(self.settings.engine, self.settings.compiled)
         self.model = self.runner.model = self._loaded(circuit, old.variant.using(frozenset({"refined"})))
         if not old.variant.from_paper:
             values["pipe_temperature"] = values["pipe_temperature"][holding_cells(old.circuit, circuit)]

@@ -5,6 +5,7 @@ import numpy as np
 from dhngen.control.loaded import Values
 from dhngen.control.trials import Trial
 from dhngen.network.model import Floats
+from dhngen.network.old_water import old_water_points
 from dhngen.network.operation import Operation
 from dhngen.network.points import at_points
 from dhngen.simulation.trace import Trace, between
@@ -130,10 +131,14 @@ def _arrival(trial: Trial, rounds: int) -> Values:
     )
     needed_c = at_points(circuit.network, "consumers", "min_supply_temperature_c", circuit.consumers)
     short_k = replay.avoidable_k[rows].clip(max=_LARGEST_K)
+    for row, last in enumerate(old_water_points(circuit)):
+        # The first point with a limit answers for the time before it.
+        if 0 <= last < circuit.network.time.steps and short_k[row, last] > 0:
+            short_k[row, last + 1] = short_k[row, last : last + 2].max()
     margin_k = (modelled_c + correction_k - needed_c + short_k + _SPARE_K * rounds).clip(0)
     if rounds > 2:  # give less back, lest the rounds swing
         margin_k += (used["arrival_margin"] - margin_k).clip(0) / 3
-    if any(plant.initial_supply_temperature_c is None for plant in circuit.network.plants):
+    if any(circuit.network.first_supply_c(plant) is None for plant in circuit.network.plants):
         # Until the first new water arrives, only a warmer start can help.
         lacking_k = used["arrival_margin"] + needed_c - plan.arrival_temperature_c
         lacking_k = np.where(np.isfinite(short_k), lacking_k, 0).max(axis=1).clip(0, _LARGEST_K)
@@ -148,6 +153,8 @@ def _source_margin(trial: Trial, heat_kw: Floats) -> Floats:
     most_kw = at_points(network, "sources", "max_heat_kw")
     off = (plan.on == 0) & np.array([[source.switched] for source in network.sources])
     unused = np.where(np.isfinite(most_kw) & ~off, most_kw - np.maximum(heat_kw, _least_kw(plan)), 0).clip(0) / 1000
+    if network.state is not None:
+        unused[[np.isfinite(source.ramp_kw_h) for source in network.sources], :2] = 0  # their start is given
     return np.where(_helped(plan, heat_kw), unused, np.minimum(unused, trial.parameters["source_margin"]))
 
 

@@ -9,6 +9,7 @@ from dhngen.control.loaded import LoadedModel, Values
 from dhngen.engines.interface import FEASIBILITY_TOLERANCE
 from dhngen.modeling.variants import LIMIT_SLACKS
 from dhngen.network.model import Floats, Plant
+from dhngen.network.old_water import old_water_points
 from dhngen.network.operation import Operation
 from dhngen.network.plants import levels
 from dhngen.network.points import at_points
@@ -37,9 +38,10 @@ class Violation:
 def diagnose(operation: Operation, valves: bool, conceded_k: Floats | None = None) -> list[Violation]:
     """Without `valves` a model delivers all heat, or else owns up to an error in its equations.
 
-    Where a shortfall is conceded, it is for the replay to tell of it.
+    Where a shortfall is conceded, or the water is that of the start, it is for the replay to tell of it.
     """
     judged = np.full(operation.demand_kw.shape, True) if conceded_k is None else conceded_k <= 0
+    judged &= np.arange(judged.shape[1]) > old_water_points(operation.circuit)[:, None]
     return [
         *_plant_limits(operation),
         *_arrival_temperatures(operation, judged),
@@ -251,15 +253,17 @@ def _temperatures(operation: Operation) -> Iterator[Violation]:
 
 def _final_heat(operation: Operation) -> Iterator[Violation]:
     network = operation.circuit.network
-    if network.time.final_heat == "kept":
-        yield from _found(
-            network.time.points_h[-1:],
-            operation.stored_heat_kwh[:1] - operation.stored_heat_kwh[-1:],
-            _TOLERANCE_KW,
-            ("final_heat", "network", network.name, "kWh"),
-            "The pipes end with {amount} less heat than they began with",
-            'Start from a lower initial_supply_temperature_c, or set final_heat = "free" in instance.toml.',
-        )
+    if network.time.final_heat == "free" or network.follows_course:
+        return
+    state, free = network.state, 'or set final_heat = "free" in instance.toml.'
+    yield from _found(
+        network.time.points_h[-1:],
+        (state.end_heat_kwh if state else operation.stored_heat_kwh[0]) - operation.stored_heat_kwh[-1:],
+        _TOLERANCE_KW,
+        ("final_heat", "network", network.name, "kWh"),
+        "The pipes end with {amount} less heat than they " + ("usually hold" if state else "began with"),
+        f"Plan a longer horizon, {free}" if state else f"Start from a lower initial_supply_temperature_c, {free}",
+    )
 
 
 def explain(violations: Sequence[Violation], most: int = 3) -> list[str]:

@@ -1,5 +1,6 @@
 """Making a plan true: a finer model with calm set-points, corrected against its replay until the two agree."""
 
+import math
 import time
 from collections.abc import Iterator
 
@@ -11,6 +12,7 @@ from dhngen.control.corrections import PARAMETERS, corrected, partly
 from dhngen.control.diagnosis import explain
 from dhngen.control.loaded import Values
 from dhngen.control.runner import Plan
+from dhngen.control.scales import Scale
 from dhngen.control.slugs import least_flows, supply_floors
 from dhngen.control.trials import COST_SHARE, Trial
 from dhngen.engines.interface import EngineError
@@ -19,9 +21,8 @@ from dhngen.simulation.standing import Hottest
 
 MOST_ROUNDS = 10  # of one search
 _PATIENCE = 4  # rounds without a better plan
-_WHOLE_FLOW_K = 40.0  # what moving all of the flow to another plant counts as, among changes of set-points
 _FIRST_PULL = 0.001  # of a time point's cost, for one kelvin
-_SLUG_K = 1.5  # a deeper shortfall of the refined model is a slug
+SLUG_K = 1.5  # a deeper shortfall of the refined model is a slug
 _DEEP_K = 3.0  # a least flow grows while slugs are deeper
 _BEYOND_HEAT_K = 15.0  # no warmer supply makes up for such a slug
 _MARGIN_ROUNDS = 3  # after these, what is still short is treated as a slug
@@ -32,20 +33,26 @@ _MENDABLE = {"min_supply_temperature_c", "max_flow_kg_s"}  # an impossible day i
 class Refinement:
     """Replays a planner's bare plan. `run` then looks for a true one."""
 
-    def __init__(self, planner: Planner, bare: Plan) -> None:
+    def __init__(
+        self, planner: Planner, bare: Plan, parameters: Values | None = None, followed_h: float = math.inf
+    ) -> None:
+        """With `parameters`, the planner has the refined model already, and `mend` takes the place of `run`."""
+        self._followed_h = followed_h
         self._planner, self._network = planner, bare.operation.circuit.network
         self._hottest = Hottest(self._network)
         self.rounds, self.replay_seconds = 0, 0.0
         self._failure = ""
-        self.bare = self._replayed(bare, {})
+        self.bare = self._replayed(bare, parameters or {})
         self._trials = [self.bare]
-        self._point_eur = max(self.bare.turnover_eur, 0.01) / self._network.time.steps
+        self._scale = Scale.of(self.bare)
 
     def run(self, safe: bool) -> Trial:
         """The best plan by its replay. Only if it is to be `safe` may that be one which the refined model rejects."""
         if any(violation.limit not in _MENDABLE for violation in self.bare.plan.violations):
             return self.bare
-        first = self._solved(self._prepared(), pull=0.0)
+        return self.mend(self._solved(self._prepared(), pull=0.0), safe)
+
+    def mend(self, first: Trial | None, safe: bool = False) -> Trial:
         if first is not None and not self._will_do(first):
             short_k = first.replay.avoidable_shortfall_k
             remedies = [False, True] if short_k > _DEEP_K and least_flows(first.plan.operation, 1).any() else [False]
@@ -75,11 +82,7 @@ class Refinement:
         planner, operation = self._planner, self.bare.plan.operation
         planner.refine_model(operation.circuit if planner.settings.variant.from_paper else by_residence_time(operation))
         planner.runner.conceding = self.bare.plan.status != "infeasible"
-        calm_k = self._network.setpoints.calm_k_h * self._network.time.step_s / 3600
-        planner.model.set_scalars(
-            calm_weight=0.01 * self._point_eur / calm_k**2,
-            flow_as_kelvin=_WHOLE_FLOW_K / max(operation.plant_flow_kg_s.sum(axis=0).mean(), 1e-3),
-        )
+        self._scale.calm(planner.model)
         return {name: planner.model.read(name) for name in PARAMETERS if name in planner.model.outline}
 
     def _search(self, start: Trial, flowing: bool) -> bool:
@@ -87,7 +90,7 @@ class Refinement:
         best = last = start
         share, part, waited = 1.0, 0.0, 0
         for rounds in range(1, MOST_ROUNDS + 1):
-            slugs = start.replay.avoidable_shortfall_k > _SLUG_K or rounds > _MARGIN_ROUNDS
+            slugs = start.replay.avoidable_shortfall_k > SLUG_K or rounds > _MARGIN_ROUNDS
             wanted = corrected(last, rounds, slugs)
             if flowing and last.replay.avoidable_shortfall_k > _DEEP_K:
                 part += _LEAST_FLOW_STEP
@@ -113,29 +116,20 @@ class Refinement:
             return None
         self.rounds += 1
         planner.settings.progress(f"refining the plan, round {self.rounds}")
-        model.set_scalars(pull_weight=pull * self._point_eur)
+        model.set_scalars(pull_weight=pull * self._scale.point_eur)
         try:
-            plan = planner.plan_again(parameters | self._weights())
+            plan = planner.plan_again(parameters | self._scale.weights(model))
         except EngineError as error:
             self._failure = str(error)
             return None
         self._trials.append(trial := self._replayed(plan, parameters))
         return trial
 
-    def _weights(self) -> Values:
-        """No network is so large that a cold consumer is cheaper than warming it."""
-        model, turnover_eur = self._planner.model, self.bare.turnover_eur
-        model.reset_weights()
-        scale = max(turnover_eur / 100, 1)
-        return {
-            name: scale * model.read(name) for name in ("arrival_weight", "delivery_weight") if name in model.outline
-        }
-
     def _replayed(self, plan: Plan, parameters: Values) -> Trial:
         began = time.perf_counter()
         replay = replay_operation(plan.operation, self._planner.settings.progress, self._hottest)
         self.replay_seconds += time.perf_counter() - began
-        return Trial(plan, replay, self._planner.model.values(), parameters)
+        return Trial(plan, replay, self._planner.model.values(), parameters, self._followed_h)
 
     def _explained(self, best: Trial) -> Iterator[str]:
         """Why no plan became true, and what to try."""

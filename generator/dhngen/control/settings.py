@@ -22,6 +22,7 @@ class Settings:
     stationary_start: bool = True  # else an initial temperature that is not given is chosen with the whole day in view
     deadline: float = math.inf  # on the clock of time.monotonic
     progress: Callable[[str], None] = lambda text: None
+    compiled: dict[bytes, Any] = field(default_factory=dict)  # shared by all engines that are opened with these
 
     @property
     def guided(self) -> bool:

@@ -1,5 +1,6 @@
 """A plan beside its replay: how far it is from true."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,7 @@ class Trial:
     replay: Replay
     point: Values  # the model's variables
     parameters: Values  # the corrections and margins that it was made with
+    followed_h: float = math.inf  # if another plan takes over, only what happens until then must be true
 
     @cached_property
     def turnover_eur(self) -> float:
@@ -59,7 +61,8 @@ class Trial:
 
     @property
     def cold_error(self) -> float:
-        return self.replay.avoidable_shortfall_k / self.tolerated_k
+        followed = self.plan.operation.circuit.network.time.points_h <= self.followed_h
+        return float(self.replay.avoidable_k[:, followed].max(initial=0)) / self.tolerated_k
 
     @property
     def cost_error(self) -> float:
@@ -81,7 +84,10 @@ class Trial:
     @property
     def rank(self) -> tuple[float, float, float]:
         """Less is better: first what the replay breaks, then what the plan promises wrongly, then the replay's cost."""
-        broken = max(self.cold_error - 1, 0) + sum(breach.severity for breach in self.replay.breaches)
+        breaches = (breach for breach in self.replay.breaches if breach.first_h <= self.followed_h)
+        broken = max(self.cold_error - 1, 0) + sum(breach.severity for breach in breaches)
+        if math.isfinite(self.followed_h):
+            return broken, 0.0, self.replay.cost_eur
         return broken, max(self.cost_error - 1, 0) + max(self.stored_error - 1, 0), self.replay.cost_eur
 
     @property

@@ -1,6 +1,7 @@
 """The engines and solvers by name."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from dhngen.engines.interface import Engine
 from dhngen.engines.solver_names import CASADI_SOLVERS, NOT_OFFERED, OWN_SOLVERS, find_executable, require_executable
@@ -18,14 +19,15 @@ class Solver:
     note: str
 
 
-def open_engine(name: str) -> Engine:
+def open_engine(name: str, compiled: dict[bytes, Any] | None = None) -> Engine:
+    """`compiled` keeps the reduced solver's functions from one engine to the next."""
     if name == "ampl":
         from dhngen.engines.amplpy_engine import AmplEngine
 
         return AmplEngine()
     from dhngen.engines.embedded import EmbeddedEngine
 
-    return EmbeddedEngine()
+    return EmbeddedEngine(compiled)
 
 
 def require_solver(engine: str, solver: str) -> None:

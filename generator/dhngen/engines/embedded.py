@@ -19,12 +19,12 @@ from dhngen.engines.solver_names import CASADI_SOLVERS
 
 
 class EmbeddedEngine:
-    def __init__(self) -> None:
+    def __init__(self, compiled: dict[bytes, Any] | None = None) -> None:
         self._printed: list[str] = []
         self._request, self._outcomes = Request(), list[Outcome]()
         self.interpreter = Interpreter(lambda _: self._solve_command(), self._printed.append)
         self._casadi = CasadiSolvers()
-        self._steppers: dict[bytes, Any] = {}
+        self._steppers = {} if compiled is None else compiled
 
     def load(self, model: Path, data: Sequence[Path]) -> None:
         self.interpreter.read(model)

@@ -107,6 +107,8 @@ class Catalog:
     def _ignored(self, name: str, stem: str, renaming: str) -> None:
         if plain(stem) in self._tables:
             why = f", since that table comes from {self._tables[plain(stem)].name}"
+        elif plain(stem) == "curve":
+            why = "; a heating curve counts only with --curve"
         elif means_stores(stem) and "stores" not in self._tables:
             why = f"; to use it as the table stores, {renaming.format('stores')}"
         elif not (home := home_of(stem)) and (meant := self._resembled(stem)):

@@ -18,6 +18,7 @@ def describe(network: Network) -> str:
     limits, time_h = network.limits, _moments_h(network)
     rows = [
         ("Time", _time(network)),
+        *([("Start", "from a stored state, in place of initial temperatures and levels")] if network.state else []),
         ("Nodes", f"{len(network.nodes):,}, at heights of {_span(node.height_m for node in network.nodes)} m"),
         *_pipes(network),
         ("Friction", _friction(network)),

@@ -20,6 +20,7 @@ from dhngen.inputs.plausibility import check_units
 from dhngen.inputs.records import Record, table_records
 from dhngen.inputs.settings import FILE, Overrides, read_settings, sort_overrides
 from dhngen.inputs.source_checks import check_sources, unusable_keys
+from dhngen.inputs.state_file import STATE_FILE, with_stored_state
 from dhngen.network.model import Files, Network, Series, Time
 from dhngen.tables.clock import ZONE_FIX, instants, only_instant
 from dhngen.tables.errors import Findings, InputError, Place, quoted, suggestion
@@ -103,7 +104,8 @@ def _read(catalog: Catalog, overrides: Overrides, findings: Findings) -> Network
     check_units(network, tables, demand_places, findings)
     findings.raise_errors()
     catalog.warn_of_unread()
-    return replace(network, warnings=findings.warnings)
+    network = replace(network, warnings=findings.warnings)
+    return with_stored_state(network, catalog.folder / STATE_FILE) if catalog.folder and catalog.is_folder else network
 
 
 def _records(part: Part, catalog: Catalog, overrides: Overrides, files: Files, findings: Findings) -> list[Record]:

@@ -5,22 +5,28 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dhngen.inputs.courses import UNIT_COLUMNS, Column, Reading, joined, read_courses
 from dhngen.inputs.fields import Field
 from dhngen.network.model import Network, Series
 from dhngen.tables.errors import Findings, listing, nearest, quoted
+from dhngen.tables.frames import frame_sheets
 from dhngen.tables.table import Table, loosely, plain, read_table, with_units
 from dhngen.tables.time_columns import OTHER_TIME_NAMES, TIME_NAMES, TimeColumns, find_time_columns
 from dhngen.tables.units import bracketed, suffixed
 from dhngen.tables.workbook import Sheets
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _ANY_NUMBER = Field("value", "", "Any finite number.")
 
 
 def read_series(
-    path: str | Path,
+    path: "str | Path | pd.DataFrame",
     network: Network,
     ids: Sequence[str],
     *,
@@ -35,7 +41,8 @@ def read_series(
     `field.allowed` bounds the values, and they are converted to `field.unit`.
     """
     findings = Findings()
-    table = series_table(Path(path), ids, findings, network.files.encoding)
+    source = Path(path) if isinstance(path, str | PathLike) else frame_sheets(path, field.name)
+    table = series_table(source, ids, findings, network.files.encoding)
     fields = dict.fromkeys(ids, field)
     return table_series(table, network, fields, findings, required=required, held=held, warn=warn)
 

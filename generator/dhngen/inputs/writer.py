@@ -10,6 +10,7 @@ from dhngen.inputs.fields import DEMAND, FORMAT, PRICE, SECTIONS, SERIES, TABLES
 from dhngen.inputs.series import toml_text
 from dhngen.inputs.settings import FILE
 from dhngen.inputs.spacing import seems_incomplete
+from dhngen.inputs.state_file import STATE_FILE, state_text
 from dhngen.network.model import Network, Series
 from dhngen.tables.errors import InputError
 from dhngen.tables.guarding import guard, unguard
@@ -24,7 +25,7 @@ def write_instance(network: Network, folder: str | Path) -> None:
     """Creates the folder if need be, and replaces the instance files in it."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    for file in OPTIONAL_FILES:
+    for file in (*OPTIONAL_FILES, STATE_FILE):
         (folder / file).unlink(missing_ok=True)
     (folder / FILE).write_text(_settings(network), encoding="utf-8", newline="\n")
     for name, part in TABLES.items():
@@ -36,6 +37,8 @@ def write_instance(network: Network, folder: str | Path) -> None:
     for name, series in ((DEMAND.name, network.demand), (PRICE.name, network.prices), (SERIES, network.series)):
         if series is not None:
             _write_series(folder / f"{name}.csv", series, network.time.horizon_h)
+    if network.state is not None:
+        (folder / STATE_FILE).write_text(state_text(network.state), encoding="utf-8", newline="\n")
 
 
 def require_vacant(folder: Path) -> None:

@@ -54,6 +54,11 @@ def member_lines(members: Sequence[str]) -> str:
     return wrapped([quote(member) for member in members])
 
 
+def entry_lines(entries: Iterable[Sequence[str | float]]) -> str:
+    """Each is its subscripts, and then its value."""
+    return wrapped([" ".join(map(literal, entry)) for entry in entries], gap="   ")
+
+
 def _blocks(keys: Sequence[str], columns: Sequence[Sequence[str]]) -> Iterator[str]:
     """Aligned columns, each led by its heading, in as many blocks as the width of a line asks for."""
     labels, *padded = (_padded(column) for column in (["", *keys], *columns))

@@ -8,6 +8,7 @@ import numpy as np
 
 from dhngen.modeling.parts import parts_of
 from dhngen.modeling.plant_data import plant_tables
+from dhngen.modeling.state_data import end_floors_c, with_state
 from dhngen.modeling.tables import Columns, Key, ModelData, Table, TimeSeries
 from dhngen.modeling.variants import Variant
 from dhngen.network.circuit import Circuit, usual_supply_temperature_c
@@ -19,7 +20,7 @@ from dhngen.network.valves import widest_kg_s
 def model_data(circuit: Circuit, variant: Variant, relaxed: Sequence[str]) -> ModelData:
     network = circuit.network
     nodes = [f"{junction.node}/{junction.side}" for junction in circuit.junctions]
-    pipes = [f"{line.pipe.id}/{line.side}" for line in circuit.lines]
+    pipes = [line.name for line in circuit.lines]
     line_flows, consumer_flows, plant_flows = circuit.usual_flows()
     demand_kw = planned_demand_kw(network, circuit.consumers)
     total_flow = circuit.usual_heating_flows(demand_kw).sum(axis=0) + sum(c.bypass_kg_s for c in circuit.consumers)
@@ -62,7 +63,8 @@ def model_data(circuit: Circuit, variant: Variant, relaxed: Sequence[str]) -> Mo
     if variant.has("electricity"):
         scalars["power_fee"] = network.electricity.fee_eur_mwh
         series += (TimeSeries("power_price", [()], at_points(network, "electricity", "price_eur_mwh")),)
-    return _by_constancy(ModelData(network.name, scalars, tables, subsets, series, variant))
+    data = _by_constancy(ModelData(network.name, scalars, tables, subsets, series, variant))
+    return data if network.state is None else with_state(data, circuit, network.state)
 
 
 def _by_constancy(data: ModelData) -> ModelData:
@@ -154,13 +156,15 @@ def _plant_columns(circuit: Circuit, nodes: Sequence[str], flows: Floats, varian
     network, plants = circuit.network, circuit.network.plants
     lowest, highest = supply_range_c(network)
     usual = np.array([usual_supply_temperature_c(network, plant) for plant in plants])
-    given = np.array([plant.initial_supply_temperature_c is not None for plant in plants])
+    given = np.array([network.first_supply_c(plant) is not None for plant in plants])
     # A limit that is tightened for a corner within the first step does not undo a given start.
     lowest[given, 0], highest[given, 0] = (
         np.minimum(lowest[:, 0], usual)[given],
         np.maximum(highest[:, 0], usual)[given],
     )
     highest = np.minimum(highest, network.limits.max_temperature_c)
+    if network.state is not None:
+        lowest = np.maximum(lowest, np.minimum(end_floors_c(circuit, network.state), highest))
     columns: Columns = {
         "intake": [nodes[number] for number in circuit.plant_junctions("return")],
         "discharge": [nodes[number] for number in circuit.plant_junctions("supply")],

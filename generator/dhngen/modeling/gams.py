@@ -48,6 +48,8 @@ def data_entries(data: ModelData, labels: Mapping[str, str]) -> dict[str, list[s
         entries[name] = [f"{labels[value]} 1" if isinstance(value, str) else number(value)]
     for table in data.tables:
         entries |= _table_entries(table, labels)
+    for name, cells in data.by_cell.items():
+        entries[name] = [f"{labels[pipe]}.k{cell} {number(value)}" for pipe, cell, value in cells]
     for series in data.series:
         prefixes = ("".join(f"{labels[str(member)]}." for member in key) for key in series.keys)
         rows = zip(prefixes, series.values.tolist(), strict=True)

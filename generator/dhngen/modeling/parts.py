@@ -24,5 +24,7 @@ def parts_of(circuit: Circuit) -> frozenset[str]:
         "pump_losses": any(plant.pump_efficiency < 1 for plant in network.plants),
         "least_flow": any(plant.min_flow_kg_s for plant in network.plants),
         "colebrook": network.water.friction == "colebrook",
+        "state": network.state,
+        "course": network.follows_course,
     }
     return frozenset(part for part, needed in used.items() if needed)

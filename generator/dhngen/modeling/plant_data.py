@@ -52,7 +52,7 @@ def _store_columns(network: Network, variant: Variant) -> Columns:
     return {
         "store_plant": [store.plant for store in stores],
         "capacity": [store.capacity_kwh / 1000 for store in stores],
-        "initial_level": [store.first_kwh / 1000 for store in stores],
+        "initial_level": [network.first_level_kwh(store) / 1000 for store in stores],
         "max_charge": [store.max_charge_kw / 1000 for store in stores],
         "max_discharge": [store.max_discharge_kw / 1000 for store in stores],
         "loss_rate": [store.loss_percent_h / 100 for store in stores],

@@ -27,6 +27,7 @@ def environment() -> jinja2.Environment:
         quote=ampl_text.quote,
         number=ampl_text.number,
         literal=ampl_text.literal,
+        entry_lines=ampl_text.entry_lines,
         member_lines=ampl_text.member_lines,
         table_statement=ampl_text.table_statement,
         series_statement=ampl_text.series_statement,

@@ -1,7 +1,7 @@
 """The forms in which a model's data is held, for any modelling language."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dhngen.modeling.variants import Variant
@@ -38,6 +38,7 @@ class ModelData:
     subsets: Mapping[str, Sequence[str]]
     series: tuple[TimeSeries, ...]
     variant: Variant  # with the parts that this instance uses
+    by_cell: Mapping[str, Sequence[tuple[str, int, float]]] = field(default_factory=dict)  # pipe, cell and value
 
     def table(self, name: str) -> Table:
         return next(table for table in self.tables if table.name == name)

@@ -32,6 +32,10 @@ class Line:
     one_way: bool  # presolve has shown that the flow cannot reverse
     cells: int
 
+    @property
+    def name(self) -> str:
+        return f"{self.pipe.id}/{self.side}"
+
     def turned(self) -> "Line":
         return replace(self, tail=self.head, head=self.tail, sign=-self.sign)
 
@@ -70,6 +74,17 @@ class Circuit:
 
     def plant_junctions(self, side: Side) -> Ints:
         return np.array([self.number[Junction(plant.node, side)] for plant in self.network.plants], dtype=np.int64)
+
+    @property
+    def masses_kg(self) -> Floats:
+        """Of each line's water, and its wall as so much more."""
+        water, pipes = self.network.water, [line.pipe for line in self.lines]
+        per_m = [water.density_kg_m3 * p.area_m2 + p.wall_heat_capacity_j_mk / water.heat_capacity_j_kgk for p in pipes]
+        return np.array(per_m) * [pipe.length_m for pipe in pipes]
+
+    def heat_kwh(self, above_k: Floats | float) -> float:
+        """In all lines, at so many kelvins each."""
+        return float(np.sum(self.masses_kg * above_k)) * self.network.water.heat_capacity_j_kgk / 3.6e6
 
     def column_bar(self, lower: str, upper: str) -> float:
         """The weight of the water between two nodes."""
@@ -119,8 +134,8 @@ class Circuit:
 
 def usual_supply_temperature_c(network: Network, plant: Plant) -> float:
     """The plant's initial temperature or, without one, a guess that leaves room for cooling on the way."""
-    if plant.initial_supply_temperature_c is not None:
-        return plant.initial_supply_temperature_c
+    if (first_c := network.first_supply_c(plant)) is not None:
+        return first_c
     lowest_c, highest_c = (
         float(at_points(network, "plants", f"{end}_supply_temperature_c", [plant])[0, 0]) for end in ("min", "max")
     )
@@ -173,7 +188,9 @@ def build_circuit(network: Network, *, fix_directions: bool = True) -> Circuit:
 
 def _drawing_consumers(network: Network) -> tuple[Consumer, ...]:
     draws = network.demand_kw(corners_h(network)).max(axis=1) > 0
-    return tuple(c for c, drawn in zip(network.consumers, draws, strict=True) if drawn or c.bypass_kg_s > 0)
+    warm = set(network.state.consumers if network.state else ())
+    consumers = zip(network.consumers, draws, strict=True)
+    return tuple(c for c, drawn in consumers if drawn or c.bypass_kg_s > 0 or c.id in warm)
 
 
 def _along_usual_flow(circuit: Circuit) -> list[Line]:

@@ -9,6 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from dhngen.network.state import State
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Side = Literal["supply", "return"]
@@ -277,11 +279,30 @@ class Network:
     stores: tuple[Store, ...] = ()
     electricity: Electricity = field(default_factory=Electricity)
     weather: Weather = field(default_factory=Weather)
+    state: State | None = None  # at time 0; without one, that is stationary
+    origin: object = field(default=None, repr=False, compare=False)  # how to read other days of the same files
 
     @property
     def main_plant(self) -> Plant:
         """The plant that holds the pressure."""
         return next(plant for plant in self.plants if plant.stagnation_pressure_bar is not None)
+
+    def first_supply_c(self, plant: Plant) -> float | None:
+        """None if it is free."""
+        return plant.initial_supply_temperature_c if self.state is None else self.state.supply_c.get(plant.id)
+
+    def first_level_kwh(self, store: Store) -> float:
+        return store.first_kwh if self.state is None else self.state.level_kwh.get(store.id, store.first_kwh)
+
+    @property
+    def follows_course(self) -> bool:
+        """Whether series prescribe every supply temperature, as a heating curve does."""
+        columns = self.series.columns if self.series else {}
+        ranges = [
+            [columns.get(f"plants.{plant.id}.{end}_supply_temperature_c", np.nan) for end in ("min", "max")]
+            for plant in self.plants
+        ]
+        return all(np.all(lowest == highest) for lowest, highest in ranges)
 
     def sources_of(self, plant: Plant) -> tuple[Source, ...]:
         return tuple(source for source in self.sources if source.plant == plant.id)

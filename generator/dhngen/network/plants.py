@@ -62,7 +62,8 @@ def power_prices(network: Network, market_eur_mwh: Floats) -> Floats:
 
 def start_costs_eur(network: Network, on: Floats) -> Floats:
     """Of each source at each time, from whether it is on."""
-    started = np.diff(on, prepend=on[:, :1]) > 0.5
+    before = on[:, :1] if network.state is None else [[network.state.on.get(s.id, False)] for s in network.sources]
+    started = np.diff(on, prepend=before) > 0.5
     return started * np.array([[source.start_cost_eur] for source in network.sources])
 
 

@@ -1,11 +1,19 @@
 """What the plants do over time."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dhngen.network.circuit import usual_shares, usual_supply_temperature_c
 from dhngen.network.model import Floats, Network
+
+_AT_ONCE_H = 1e-4
+
+
+def _resampled(rows: Floats, known_h: Floats, time_h: Floats, beyond: float | None = None) -> Floats:
+    return np.array([np.interp(time_h, known_h, row, right=beyond) for row in rows]).reshape(len(rows), len(time_h))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +41,62 @@ class Schedule:
 
     def at(self, time_h: Floats, main_plant: int) -> tuple[Floats, Floats, Floats]:
         """Supply temperatures, shares of the flow that is not fixed, and fixed flows (0 where there is none)."""
-
-        def linear(rows: Floats) -> Floats:
-            return np.array([np.interp(time_h, self.time_h, row) for row in rows])
-
-        flow_kg_s = linear(np.full(self.share.shape, np.nan) if self.flow_kg_s is None else self.flow_kg_s)
-        share = np.where(np.isnan(flow_kg_s), np.maximum(linear(self.share), 0), 0)
+        fixed_kg_s = np.full(self.share.shape, np.nan) if self.flow_kg_s is None else self.flow_kg_s
+        supply_c, share, flow_kg_s = (
+            _resampled(rows, self.time_h, time_h) for rows in (self.supply_temperature_c, self.share, fixed_kg_s)
+        )
+        share = np.where(np.isnan(flow_kg_s), np.maximum(share, 0), 0)
         share[main_plant, share.sum(axis=0) == 0] = 1
-        return linear(self.supply_temperature_c), share / share.sum(axis=0), np.nan_to_num(flow_kg_s)
+        return supply_c, share / share.sum(axis=0), np.nan_to_num(flow_kg_s)
+
+    def later(self, hours: float, time_h: Floats) -> "Schedule":
+        """A plan's schedule, at times that count from so many hours into it. Beyond its end the tanks rest."""
+        then_h, duties = (hours + time_h).round(9), self.duties
+        if duties is not None:
+            known_h = duties.time_h.round(9)
+            duties = Duties(
+                time_h, _resampled(duties.charge_kw, known_h, then_h, 0), _resampled(duties.on, known_h, then_h)
+            )
+        supply_c, share = (_resampled(rows, self.time_h, then_h) for rows in (self.supply_temperature_c, self.share))
+        return Schedule(time_h, supply_c, share, duties=duties)
+
+    def plain(self) -> dict[str, Any]:
+        """Ready for JSON."""
+        return _plain(self)
+
+    @classmethod
+    def of(cls, plain: Mapping[str, Any]) -> "Schedule":
+        return cls(**_arrays(plain), duties=plain["duties"] and Duties(**_arrays(plain["duties"])))
+
+
+def _plain(each: Duties | Schedule) -> dict[str, Any]:
+    def listed(values: Any) -> object:
+        if isinstance(values, np.ndarray):
+            return np.where(np.isnan(values), np.full(values.shape, None), values).tolist()
+        return values and _plain(values)
+
+    return {name: listed(values) for name, values in vars(each).items()}
+
+
+def _arrays(plain: Mapping[str, Any]) -> dict[str, Any]:
+    times = len(plain["time_h"])
+    return {
+        name: np.array(values, dtype=np.float64).reshape((times,) if name == "time_h" else (len(values), times))
+        for name, values in plain.items()
+        if isinstance(values, list)
+    }
+
+
+def in_a_row(parts: Sequence[Schedule]) -> Schedule:
+    """Schedules as `later` gives them, each taking over at once where the last one ends."""
+    firsts_h = np.cumsum([0, *(part.time_h[-1] for part in parts[:-1])])
+    time_h = np.concatenate([first_h + part.time_h for first_h, part in zip(firsts_h, parts, strict=True)])
+    time_h[1:] += _AT_ONCE_H * (np.diff(time_h) < _AT_ONCE_H)
+    duties = None
+    if each := [part.duties for part in parts if part.duties]:
+        duties = Duties(time_h, np.hstack([d.charge_kw for d in each]), np.hstack([d.on for d in each]))
+    supply_c, share = np.hstack([part.supply_temperature_c for part in parts]), np.hstack([p.share for p in parts])
+    return Schedule(time_h, supply_c, share, duties=duties)
 
 
 def constant_schedule(network: Network, supply_temperature_c: float | None = None) -> Schedule:

@@ -1,11 +1,12 @@
 """How far the consumers' valves open."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from dhngen.network.circuit import Circuit
-from dhngen.network.model import Floats
+from dhngen.network.circuit import Circuit, build_circuit
+from dhngen.network.model import Floats, Network
 from dhngen.network.points import corners_h
 
 # Unless it is given, a valve opens to three times the flow that carries the peak demand at the minimum supply
@@ -34,3 +35,11 @@ def widest_kg_s(circuit: Circuit) -> Floats:
     flushing_kg_s = FLUSHING_SPEED_M_S * network.water.density_kg_m3 * area_m2
     ample_kg_s = np.maximum(VALVE_RESERVE * design_kg_s.max(axis=1), flushing_kg_s)
     return np.array([consumer.max_flow_kg_s or ample for consumer, ample in zip(consumers, ample_kg_s, strict=True)])
+
+
+def with_sized_valves(network: Network) -> Network:
+    """A valve's default follows the horizon's demand. Written out, it stays the same in every part of the horizon."""
+    circuit = build_circuit(network)
+    widest = dict(zip(circuit.consumers, widest_kg_s(circuit).tolist(), strict=True))
+    consumers = (replace(each, max_flow_kg_s=widest.get(each) or each.max_flow_kg_s) for each in network.consumers)
+    return replace(network, consumers=tuple(consumers))

@@ -110,9 +110,9 @@ def restore_earlier(folder: Path) -> None:
             aside.rename(folder)
 
 
-def is_vacant(folder: Path) -> bool:
+def is_vacant(folder: Path, is_ours: Callable[[Path], bool] = lambda path: False) -> bool:
     """Whether the folder is empty, but for what a killed run left in it."""
-    return all(map(is_staging, folder.iterdir()))
+    return all(is_staging(path) or is_ours(path) for path in folder.iterdir())
 
 
 def _cause(error: OSError) -> str:

@@ -38,7 +38,12 @@ COLUMNS = (
     Column("variant", "Variant", "The mixing model and the scheme for heat transport."),
     Column("solver", "Solver", "The solver that was asked for."),
     Column("start", "Start", "The start that was asked for. For smooth-upwind, which has no choice, `default`."),
-    Column("status", "Status", "`optimal`, `feasible`, `infeasible` or `failed`.", source="status"),
+    Column(
+        "status",
+        "Status",
+        "`optimal`, `feasible`, `infeasible`, `failed` or, for `operate`, `simulated`.",
+        source="status",
+    ),
     Column("scenario", "Scenario", "The overrides of the input, or empty."),
     Column("time_all_s", "t (all)", "The run's time in seconds, without the replay and Python's start.", ".1f"),
     Column("time_nlp_s", "t (NLP)", "Of that, the solves of the whole horizon.", ".1f", "seconds.horizon"),
@@ -72,6 +77,9 @@ def row_of(summary: Mapping[str, Any]) -> dict[str, Any]:
         if column.source:
             section, _, key = column.source.rpartition(".")
             row[column.name] = ((summary.get(section) or {}) if section else summary).get(key)
+    if "operate" in summary:
+        planning_s = sum(plan["seconds"] for plan in summary["operate"]["plans"])
+        return row | {"time_all_s": planning_s, "message": " ".join(summary["notes"])}
     seconds = summary["seconds"]
     # A solver succeeds on an impossible day too, by paying the penalties, and its word would mislead.
     words = [*(summary["diagnosis"][:1] or [summary["solver_message"].rstrip(".") + "."]), *summary["notes"]]

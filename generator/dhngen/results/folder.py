@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dhngen.inputs.reader import read_instance
+from dhngen.inputs.state_file import STATE_FILE
 from dhngen.inputs.writer import write_instance
 from dhngen.results.atomic import replacing, restore_earlier
 from dhngen.results.edits import checksum, is_model_text, is_unedited, keep_copy
@@ -21,6 +22,7 @@ _FIRST_OUTPUT = ("summary.json", "plants.csv", "sources.csv", "consumers.csv", "
 # Left from an earlier result, these would pass for part of the next, whoever put them there.
 _MISLEADING = (
     *(f"instance/{name}.csv" for name in ("prices", "series", "stores")),
+    f"instance/{STATE_FILE}",
     *(f"model/{name}" for name in MODEL_FILES),
 )
 

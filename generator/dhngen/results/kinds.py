@@ -9,6 +9,7 @@ from dhngen.inputs.reader import bundled_instances
 from dhngen.inputs.settings import FILE
 from dhngen.results.atomic import finish_replacing, is_vacant
 from dhngen.results.comparison import is_comparison
+from dhngen.results.journal import JOURNAL, is_journal
 from dhngen.tables.errors import Place
 
 
@@ -18,6 +19,8 @@ def require_result(folder: Path) -> dict[str, Any]:
         return summary
     if is_comparison(folder):
         cause = f"it is a comparison, whose results are the folders in {folder / 'runs'}"
+    elif is_journal(folder / JOURNAL):
+        cause = "it is a run of `dhngen operate` that has not finished; repeat that command to resume it"
     elif (folder / FILE).is_file() or (not folder.exists() and str(folder) in bundled_instances()):
         cause = f"it is an instance; `dhngen solve {folder}` makes a result of it"
     elif folder.is_file() and _summary_of(folder.parent):
@@ -28,7 +31,7 @@ def require_result(folder: Path) -> dict[str, Any]:
 
 
 def require_replaceable(folder: Path) -> None:
-    if folder.exists() and (not folder.is_dir() or (_summary_of(folder) is None and not is_vacant(folder))):
+    if folder.exists() and (not folder.is_dir() or (_summary_of(folder) is None and not is_vacant(folder, is_journal))):
         cause = "exists and is not a dhngen result, so it is left alone; choose a new or empty folder"
         raise Place(str(folder)).refusal(cause)
 

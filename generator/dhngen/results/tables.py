@@ -1,6 +1,8 @@
 """An operation as the long tables of a result folder: a row for each time point and thing, under the user's ids."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from sys import intern
 from typing import Any
 
 import numpy as np
@@ -121,3 +123,23 @@ def _consumer_table(operation: Operation) -> Columns:
         supply_temperature_c=arriving_c,
         return_temperature_c=leaving_c + bypassed * (arriving_c.reshape(shape) - leaving_c),
     )
+
+
+def plain_tables(tables: Mapping[str, Columns], first_h: float, *, last: bool) -> dict[str, dict[str, list[Any]]]:
+    """Of a stretch that begins at that hour, ready for JSON. Unless it is the `last`, its end is the next one's."""
+    plain = {}
+    for name, table in tables.items():
+        rows = (table["time_h"] < table["time_h"].max(initial=0)) | last
+        shifted = table | {"time_h": (first_h + table["time_h"]).round(12)}
+        plain[name] = {column: values[rows].tolist() for column, values in shifted.items()}
+    return plain
+
+
+def joined_tables(stretches: Iterable[Mapping[str, Mapping[str, list[Any]]]]) -> dict[str, Columns]:
+    parts: dict[str, dict[str, list[NDArray[Any]]]] = defaultdict(lambda: defaultdict(list))
+    for tables in stretches:
+        for name, table in tables.items():
+            for column, values in table.items():
+                text = column in TEXT_COLUMNS
+                parts[name][column].append(np.array([*map(intern, values)], dtype=object) if text else np.array(values))
+    return {name: {column: np.concatenate(each) for column, each in table.items()} for name, table in parts.items()}

@@ -56,7 +56,9 @@ def dispatch(trace: Trace, duties: Duties | None) -> Dispatch:
             hot_enough = between(trace.plant_supply_temperature_c[plant]) <= store.max_temperature_c
             wanted_kw = planned_kw - (needed_kw - given_kw.sum(axis=0)) * (duties is not None)
             wanted_kw = wanted_kw.clip(np.where(hot_enough, -store.max_discharge_kw, planned_kw), store.max_charge_kw)
-            charge_kw[row], level_kwh[row] = _filled(store, hours, planned_kw, wanted_kw)
+            charge_kw[row], level_kwh[row] = _filled(
+                store, network.first_level_kwh(store), hours, planned_kw, wanted_kw
+            )
             needed_kw = needed_kw + charge_kw[row] - planned_kw
             given_kw = cheapest_first(offers, own, needed_kw)
         unmet_kw[plant] = needed_kw - given_kw.sum(axis=0)
@@ -65,18 +67,20 @@ def dispatch(trace: Trace, duties: Duties | None) -> Dispatch:
         heat_kw += within_ramps(trace, duties, plant, given_kw)
     sources_eur = (offers.prices * heat_kw) @ hours / 1000
     if duties is not None:
-        sources_eur += start_costs_eur(network, duties.on).sum(axis=1)
+        sources_eur += start_costs_eur(network, duties.on[:, duties.time_h <= trace.time_h[-1] + 1e-9]).sum(axis=1)
     pump_prices = network.values("plants", "pump_cost_eur_mwh", middles_h) / per_plant(network, "pump_efficiency")
     pumps_eur = float(((pump_prices * between(trace.plant_pump_kw)) @ hours).sum() / 1000)
     return Dispatch(trace.time_h, duties, offers, heat_kw, charge_kw, level_kwh, unmet_kw, sources_eur, pumps_eur)
 
 
-def _filled(store: Store, hours: Floats, planned_kw: Floats, wanted_kw: Floats) -> tuple[list[float], list[float]]:
+def _filled(
+    store: Store, first_kwh: float, hours: Floats, planned_kw: Floats, wanted_kw: Floats
+) -> tuple[list[float], list[float]]:
     """Its charge and its levels, as wanted until it is full or empty.
 
     A plan keeps the level in range at its time points only, so it may go as far beyond as the planned charge takes it.
     """
-    charges, levels, planned_kwh = [], [store.first_kwh], store.first_kwh
+    charges, levels, planned_kwh = [], [first_kwh], first_kwh
     for length, planned, wanted in zip(hours.tolist(), planned_kw.tolist(), wanted_kw.tolist(), strict=True):
         half_lost = store.loss_percent_h / 100 * length / 2
         kept, per_kw = (1 - half_lost) / (1 + half_lost), length / (1 + half_lost)

@@ -4,14 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from dhngen.simulation.replay import NOTABLE_HEAT_KWH, NOTABLE_SHORTFALL_K, TOLERATED_SHORTFALL_K, Replay
+from dhngen.simulation.tally import Tally
 
 _NAMED = 3
 
 
-def findings(replay: Replay) -> list[str]:
+def findings(replay: Replay | Tally) -> list[str]:
     """A sentence a line, beginning with the consumers' temperatures."""
-    lines = [_temperatures(replay), *_missing_heat(replay), *_causes(replay)]
-    if replay.heat_error_percent is not None:
+    lines = [_temperatures(replay), *_missing_heat(replay)]
+    if isinstance(replay, Replay):
+        lines += _causes(replay)
+    if isinstance(replay, Replay) and replay.heat_error_percent is not None:
         lines.append(
             f"the plants' heat differs from the plan by {replay.heat_error_percent:+.2f} % in all,"
             f" and by {replay.worst_heat_error_kw:+.1f} kW at worst"
@@ -26,7 +29,7 @@ def findings(replay: Replay) -> list[str]:
     return lines
 
 
-def _temperatures(replay: Replay) -> str:
+def _temperatures(replay: Replay | Tally) -> str:
     count = sum(cold.shortfall_k > NOTABLE_SHORTFALL_K for cold in replay.cold_consumers)
     if not count:
         return "every consumer gets its min_supply_temperature_c"
@@ -36,7 +39,7 @@ def _temperatures(replay: Replay) -> str:
     )
 
 
-def _missing_heat(replay: Replay) -> Iterator[str]:
+def _missing_heat(replay: Replay | Tally) -> Iterator[str]:
     if replay.undelivered_kwh > NOTABLE_HEAT_KWH and replay.cold_consumers:
         most = max(replay.cold_consumers, key=lambda cold: cold.undelivered_kwh)
         valve = " for its max_flow_kg_s" if most.shortfall_k <= TOLERATED_SHORTFALL_K else ""

@@ -10,10 +10,14 @@ from dhngen.simulation.standing import Hottest
 
 
 def replay_operation(operation: Operation, progress: Progress | None = None, hottest: Hottest | None = None) -> Replay:
+    network, schedule = operation.circuit.network, planned_schedule(operation)
+    return replay(network, schedule, operation.plant_heat_kw, hottest=hottest, progress=progress)
+
+
+def planned_schedule(operation: Operation) -> Schedule:
     network = operation.circuit.network
     duties = Duties(network.time.points_h, operation.charge_kw, operation.on)
-    schedule = schedule_of(network, operation.supply_temperature_c, operation.plant_flow_kg_s, duties)
-    return replay(network, schedule, operation.plant_heat_kw, hottest=hottest, progress=progress)
+    return schedule_of(network, operation.supply_temperature_c, operation.plant_flow_kg_s, duties)
 
 
 def schedule_of(network: Network, temperature_c: Floats, flow_kg_s: Floats, duties: Duties | None) -> Schedule:

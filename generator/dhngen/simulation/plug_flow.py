@@ -9,7 +9,9 @@ import numpy as np
 from dhngen.network.circuit import Circuit, Junction, build_circuit
 from dhngen.network.model import Floats, Ints, Network
 from dhngen.network.schedule import Schedule
+from dhngen.network.state import Filling
 from dhngen.simulation.drive import Drive, drive_of
+from dhngen.simulation.fillings import fillings_of, first_contents
 from dhngen.simulation.pipework import pipework_of, steady_contents
 from dhngen.simulation.pressure import pressures_and_pumps
 from dhngen.simulation.substations import substations_of
@@ -35,7 +37,7 @@ def simulate(
     step_s: float | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Trace:
-    """Run the network through its horizon under a schedule, from the stationary state of time 0.
+    """Run the network through its horizon under a schedule, from its state or else a stationary one.
 
     Flows are updated and results recorded at least every `step_s`. `progress` is told the share done, from 0 to 1.
     """
@@ -48,7 +50,8 @@ def simulate(
     drive = drive_of(circuit, schedule, time_h)
 
     parts = defaultdict(list)
-    for last, recorded in _record(circuit, drive, points):
+    fillings: dict[str, Filling] = {}
+    for last, recorded in _record(circuit, drive, points, fillings):
         for name, values in recorded.items():
             parts[name].append(values)
         if progress is not None:
@@ -56,7 +59,9 @@ def simulate(
     fields = {name: np.concatenate(parts.pop(name), axis=-1) for name in list(parts)}
     supply_c = schedule.at(time_h, network.plants.index(network.main_plant))[0]
     demand_kw = network.demand_kw(time_h)
-    return Trace(circuit, time_h, points, consumer_demand_kw=demand_kw, plant_supply_temperature_c=supply_c, **fields)
+    return Trace(
+        circuit, time_h, points, fillings, consumer_demand_kw=demand_kw, plant_supply_temperature_c=supply_c, **fields
+    )
 
 
 def _time_grid(network: Network, schedule: Schedule, step_s: float) -> tuple[Floats, Ints]:
@@ -72,8 +77,10 @@ def _time_grid(network: Network, schedule: Schedule, step_s: float) -> tuple[Flo
     return np.interp(np.arange(place[-1] + 1), place, corners_h), place[corners_h.searchsorted(points_h)]
 
 
-def _record(circuit: Circuit, drive: Drive, points: Ints) -> Iterator[tuple[int, dict[str, Floats]]]:
-    """Window by window, the last time reached and the new columns of the trace's fields."""
+def _record(
+    circuit: Circuit, drive: Drive, points: Ints, fillings: dict[str, Filling]
+) -> Iterator[tuple[int, dict[str, Floats]]]:
+    """Window by window, the last time reached and the new columns of the trace's fields. `fillings` get the end."""
     network, active = circuit.network, circuit.consumer_rows
     ground_c, kw_per_kg_k_s = network.ground_c(np.zeros(1))[0], network.water.heat_capacity_j_kgk / 1000
     supply, back = pipework_of(circuit, "supply"), pipework_of(circuit, "return")
@@ -92,8 +99,8 @@ def _record(circuit: Circuit, drive: Drive, points: Ints) -> Iterator[tuple[int,
         spread[active] = values
         return spread
 
-    contents = None
-    for window in supply_windows(supply, substations, drive, max_window_s):
+    contents = first_contents(circuit, back)
+    for window in supply_windows(supply, substations, drive, max_window_s, first_contents(circuit, supply)):
         now = drive.during(window.span)
         consumer_kg_s = window.heating_kg_s + substations.bypass_kg_s
         plant_kg_s = now.plant_kg_s(consumer_kg_s)
@@ -117,6 +124,8 @@ def _record(circuit: Circuit, drive: Drive, points: Ints) -> Iterator[tuple[int,
             friction_bar[side.junctions] = side.hydraulics.friction_bar(flow_kg_s)
             junction_k[side.junctions] = transport.temperatures_k(np.arange(len(side.junctions)), now.time_s[planned])
             line_kg_s[side.lines] = flow_kg_s[:, planned]
+            if last == len(drive.time_s) - 1:
+                fillings |= fillings_of(circuit, side, transport.contents(), flow_kg_s[:, -1])
         pressure_bar, pump_kw = pressures_and_pumps(circuit, friction_bar, plant_kg_s)
         arriving_k, left_k = all_consumers(window.arriving_k), all_consumers(leaving_k)
         arriving_k[idle] = left_k[idle] = window.transport.temperatures_k(tap[idle], now.time_s)

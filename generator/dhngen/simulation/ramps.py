@@ -20,36 +20,43 @@ def within_ramps(trace: Trace, duties: Duties | None, plant: int, heat_kw: Float
     time_h = np.linspace(0, trace.time_h[-1], network.time.steps * max(round(network.time.step_s / _GRID_S), 1) + 1)
     offers, reach_kw = offers_at(trace, duties, time_h), ramps_kw_h * time_h[1]
     first_kw = cheapest_first(offers, own, offers.needed_kw[plant])[own]
-    if np.all(np.abs(np.diff(first_kw)) <= reach_kw[:, None]):
+    # The first moment is one more step, from the state if there is one.
+    before_kw = np.full((len(ramps_kw_h), 1), np.nan)
+    if network.state is not None:
+        before_kw[:, 0] = np.array([network.state.heat_kw.get(source.id, 0.0) for source in network.sources])[own]
+    if not np.any(np.abs(np.diff(first_kw, prepend=before_kw)) > reach_kw[:, None]):
         return heat_kw
     moved_kw = np.zeros(heat_kw.shape)
     moved_kw[own] = [
-        np.interp(between(trace.time_h), time_h, row) for row in _ramped(offers, own, first_kw, reach_kw) - first_kw
+        np.interp(between(trace.time_h), time_h, row)
+        for row in _ramped(offers, own, first_kw, reach_kw, before_kw) - first_kw
     ]
     freed_kw, taken_kw = np.clip(-moved_kw, 0, heat_kw), moved_kw.clip(0)
     total_kw = taken_kw.sum(axis=0)
     return heat_kw - freed_kw * (total_kw > 0) + freed_kw.sum(axis=0) * taken_kw / np.maximum(total_kw, 1e-300)
 
 
-def _ramped(offers: Offers, own: np.ndarray, first_kw: Floats, reach_kw: Floats) -> Floats:
+def _ramped(offers: Offers, own: np.ndarray, first_kw: Floats, reach_kw: Floats, before_kw: Floats) -> Floats:
     from scipy import optimize, sparse  # slow to import, and many plants have no ramp that binds
 
     sources, count = first_kw.shape
     ramped = np.isfinite(reach_kw)
-    change = sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+    free = int(np.isnan(before_kw).any())
+    change = sparse.eye_array(count - free, count, k=free) - sparse.eye_array(count - free, count, k=free - 1)
+    given = np.pad(before_kw[ramped], ((0, 0), (0, count - 1)))[:, free:].ravel()
     changes = sparse.kron(sparse.csr_array(np.eye(sources)[ramped]), change)
     groups = np.array([own, *(members for members, _ in offers.ceilings)], dtype=np.float64)[:, own]
     sums = sparse.kron(sparse.csr_array(groups), sparse.eye_array(count))
     # A ramp that the heat cannot obey is exceeded, as little as can be. The replay names that breach.
     excess, spare = sparse.eye_array(changes.shape[0]), np.ones(2 * changes.shape[0])
-    reach, sums_kw, prices = reach_kw[ramped].repeat(count - 1), groups @ first_kw, offers.prices[own]
+    reach, sums_kw, prices = reach_kw[ramped].repeat(count - free), groups @ first_kw, offers.prices[own]
     highest_kw = np.maximum(sums_kw, [sums_kw[0], *(ceiling_kw for _, ceiling_kw in offers.ceilings)])
     found = optimize.milp(
         np.append(prices, 1000 * (1 + np.abs(prices).max()) * spare),
         constraints=optimize.LinearConstraint(
             sparse.block_array([[changes, excess, -excess], [sums, None, None]]),
-            np.concatenate([-reach, sums_kw[0], np.zeros(sums_kw[1:].size)]),
-            np.append(reach, highest_kw),
+            np.concatenate([given - reach, sums_kw[0], np.zeros(sums_kw[1:].size)]),
+            np.append(given + reach, highest_kw),
         ),
         bounds=optimize.Bounds(
             np.append(offers.least_kw[own], 0 * spare), np.append(offers.most_kw[own], np.inf * spare)

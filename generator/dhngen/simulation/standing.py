@@ -27,8 +27,8 @@ class Hottest:
         self._network, time_h = network, network.time.points_h
         supply_c = np.minimum(supply_range_c(network)[1], network.limits.max_temperature_c)
         for row, plant in zip(supply_c, network.plants, strict=True):
-            if plant.initial_supply_temperature_c is not None:
-                row[0] = plant.initial_supply_temperature_c
+            if (first_c := network.first_supply_c(plant)) is not None:
+                row[0] = first_c
             if math.isfinite(plant.temperature_ramp_k_h):
                 row[:] = (row + plant.temperature_ramp_k_h * np.abs(time_h[:, None] - time_h)).min(axis=1)
         self.supply_c = supply_c

@@ -33,9 +33,14 @@ class Window:
     heating_kg_s: Floats  # the consumers' answer to `arriving_k`
 
 
-def supply_windows(pipework: Pipework, substations: Substations, drive: Drive, max_window_s: float) -> Iterator[Window]:
-    """The whole horizon, window by window, from the stationary state of time 0."""
-    contents, known_k = stationary_state(pipework, substations, drive.during(slice(1)))
+def supply_windows(
+    pipework: Pipework, substations: Substations, drive: Drive, max_window_s: float, contents: list[Content] | None
+) -> Iterator[Window]:
+    """The whole horizon, window by window, from these contents or else the stationary state of time 0."""
+    if contents is None:
+        contents, known_k = stationary_state(pipework, substations, drive.during(slice(1)))
+    else:
+        known_k = np.full((len(drive.need), 1), drive.supply_k[:, 0].max())
     first, steps, end = 0, WINDOW_STEPS, len(drive.time_s) - 1
     while first < end:
         allowed = int(drive.time_s.searchsorted(drive.time_s[first] + max_window_s)) - 1

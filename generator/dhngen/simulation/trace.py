@@ -1,5 +1,6 @@
 """What a simulation records."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats, Ints
 from dhngen.network.points import weighted_mean
+from dhngen.network.state import Filling
 
 NOTABLE_DEMAND_KW = 1e-9  # less is rounding, in a demand that ends
 
@@ -19,6 +21,7 @@ class Trace:
     circuit: Circuit
     time_h: Floats
     points: Ints  # where the plan's time points lie in `time_h`
+    fillings: Mapping[str, Filling]  # of the lines, at the end
 
     consumer_supply_temperature_c: Floats
     consumer_return_temperature_c: Floats  # with the bypass mixed in

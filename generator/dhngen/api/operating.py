@@ -1,0 +1,172 @@
+"""Day after day: plans that are followed, and made again."""
+
+import hashlib
+import json
+import math
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dhngen.api.choices import EVERY_H
+from dhngen.api.instances import Instance, network_of
+from dhngen.api.replaying import Verdict
+from dhngen.api.schedules import curve_for
+from dhngen.api.summary import simulation_summary
+from dhngen.batch.jobs import instance_files
+from dhngen.control.operating import Loop, Position, Rules
+from dhngen.control.settings import Settings
+from dhngen.engines.catalogue import require_solver
+from dhngen.inputs.fields import DEMAND
+from dhngen.inputs.origin import as_far_as_known
+from dhngen.inputs.series import read_series
+from dhngen.network.model import Network
+from dhngen.network.schedule import Schedule, in_a_row
+from dhngen.network.spans import during
+from dhngen.results.followed import followed_files
+from dhngen.results.journal import Journal
+from dhngen.results.result import Result, require_replaceable
+from dhngen.results.tables import joined_tables, plain_tables, plan_tables
+from dhngen.scratch import temporary_folder
+from dhngen.simulation.findings import findings
+from dhngen.simulation.tally import tally
+from dhngen.tables.errors import InputError
+from dhngen.version import VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_RESERVE_K = 50
+
+
+def operate(
+    instance: Instance = "aroma",
+    *,
+    hours: float,
+    every: float = EVERY_H,
+    horizon: float | None = None,
+    actual: "str | Path | pd.DataFrame | None" = None,
+    reserve: float = 0.0,
+    curve: "str | Path | pd.DataFrame | None" = None,
+    from_result: Result | str | Path | None = None,
+    at: float | None = None,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    out: str | Path | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Plan, follow the plan in plug flow for `every` hours, and plan again from there, for `hours` in all.
+
+    The result has the status "simulated", and tells what happened. In the folder `out`, a run that was cut short is
+    resumed. Raises EngineError only if not even the first plan is found. The arguments are the options of
+    `dhngen operate`.
+    """
+    if time_limit is not None and not time_limit > 0:
+        raise InputError("the time limit must be above zero")
+    network = network_of(instance, from_result, at)
+    forecast, happening, rules = prepared(network, hours, every, horizon, actual, reserve, curve)
+    for warning in forecast.warnings[len(network.warnings) :]:
+        warnings.warn(warning, stacklevel=2)
+    rules, tell = replace(rules, time_limit_s=time_limit or math.inf), progress or (lambda text: None)
+    require_solver("embedded", solver)
+    loop = Loop(forecast, happening, rules, Settings(solver=solver, progress=tell))
+    with ExitStack() as stack:
+        folder = stack.enter_context(temporary_folder()) if out is None else Path(out)
+        require_replaceable(folder)
+        journal = Journal(folder, _fingerprint(forecast, happening, rules, solver))
+        position = Position.of(plain) if (plain := journal.open()) else Position(state=network.state)
+        while not loop.is_over(position):
+            stretch, position = loop.advance(position)
+            piece = {
+                "plan": stretch.plan,
+                "replay": stretch.replay.summary(),
+                "schedule": stretch.schedule.plain(),
+                "tables": plain_tables(
+                    plan_tables(stretch.operation), stretch.plan["time_h"], last=loop.is_over(position)
+                ),
+            }
+            journal.add(piece, position.plain())
+        result = _result(forecast, happening, rules, journal, position)
+        if out is not None:
+            tell("writing the result")
+            result.write(out)
+        journal.remove()
+    return result
+
+
+def prepared(
+    network: Network,
+    hours: float,
+    every: float,
+    horizon: float | None,
+    actual: "str | Path | pd.DataFrame | None",
+    reserve: float,
+    curve: "str | Path | pd.DataFrame | None",
+) -> tuple[Network, Network, Rules]:
+    """The forecast, what really happens, and the rules. Whatever is wrong with the input shows here."""
+    horizon, step_s = network.time.horizon_h if horizon is None else horizon, network.time.step_s
+    for option, value in (("--hours", hours), ("--every", every), ("--horizon", horizon)):
+        if not 0 < value < math.inf or not math.isclose(steps := value * 3600 / step_s, round(steps), rel_tol=1e-9):
+            raise InputError(f"{option} must be one or more whole steps of {step_s:g} s, and {value:g} h is not")
+    if min(every, hours) > horizon:
+        raise InputError(f"a plan of {horizon:g} h cannot be followed for {every:g} h; lower --every")
+    if not 0 <= reserve <= _MOST_RESERVE_K:
+        raise InputError(f"--reserve must be from 0 to {_MOST_RESERVE_K} K, not {reserve:g}")
+    forecast = as_far_as_known(network, hours, _last_plan_h(hours, every) + horizon)
+    happening = during(forecast, 0, float(hours))
+    if actual is not None:
+        ids = [consumer.id for consumer in network.consumers]
+        happening = replace(happening, demand=read_series(actual, happening, ids, field=DEMAND))
+    followed = None if curve is None else curve_for(curve, forecast)
+    return forecast, happening, Rules(float(every), float(horizon), float(reserve), followed)
+
+
+def _last_plan_h(hours: float, every: float) -> float:
+    return (math.ceil(round(hours / every, 9)) - 1) * every
+
+
+def _fingerprint(forecast: Network, actual: Network, rules: Rules, solver: str) -> str:
+    files = [sorted(instance_files(network).items()) for network in (forecast, actual)]
+    words = json.dumps(
+        [VERSION, solver, rules], default=lambda each: each.tolist() if hasattr(each, "tolist") else vars(each)
+    )
+    return hashlib.sha256(words.encode() + repr(files).encode()).hexdigest()
+
+
+def _result(forecast: Network, actual: Network, rules: Rules, journal: Journal, end: Position) -> Result:
+    pieces: list[dict[str, Any]] = []
+
+    def tables_of(number: int) -> Any:
+        pieces.append(journal.piece(number))
+        return pieces[-1].pop("tables")
+
+    tables = joined_tables(map(tables_of, range(len(journal))))
+    plans = [piece["plan"] for piece in pieces]
+    whole = tally([plan["time_h"] for plan in plans], [piece["replay"] for piece in pieces])
+    verdict = Verdict(whole.holds, whole.worst_shortfall_k, tuple(findings(whole)), whole.figures)
+    options = {"every_h": rules.every_h, "horizon_h": rules.horizon_h, "reserve_k": rules.reserve_k}
+    summary = simulation_summary(actual, verdict.summary()) | {
+        "operate": options | {"curve": rules.curve is not None, "plans": plans},
+        "notes": _notes(plans, forecast.time.horizon_h, rules.horizon_h),
+    }
+    schedule = in_a_row([Schedule.of(piece["schedule"]) for piece in pieces])
+    return Result(actual, summary, tables, {}, followed_files(schedule, end.state))
+
+
+def _notes(plans: list[dict[str, Any]], known_h: float, horizon_h: float) -> list[str]:
+    notes = []
+    for status, what in (
+        ("failed", "failed, and the last good one went on"),
+        ("infeasible", "found no way to meet every limit, and the least violating one was followed"),
+    ):
+        if alike := [plan for plan in plans if plan["status"] == status]:
+            notes.append(
+                f"{len(alike)} of {len(plans)} plans {what}. At hour {alike[0]['time_h']:g}: {alike[0]['message']}"
+            )
+    if short := [plan["time_h"] for plan in plans if plan["time_h"] + horizon_h > known_h + 1e-6]:
+        notes.append(
+            f"The series can be read up to hour {known_h:g}, so the plans from hour {short[0]:g} on end there."
+        )
+    return notes

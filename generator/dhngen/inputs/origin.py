@@ -1,0 +1,76 @@
+"""A Network holds the series of its own horizon only. Its origin lets it be read again for other hours."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+from dhngen.inputs.reader import find_instance, read_instance
+from dhngen.network.model import Network, Series
+from dhngen.network.spans import during
+from dhngen.tables.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class _Origin:
+    instance: Path | None
+    overrides: Mapping[str, object]
+    frames: Mapping[str, object] | None
+    series: tuple[Series | None, ...]  # as they were read
+
+
+def _series(network: Network) -> tuple[Series | None, ...]:
+    return network.demand, network.prices, network.series
+
+
+def read_with_origin(
+    instance: str | Path | None, overrides: Mapping[str, object] | None, frames: Mapping[str, object] | None = None
+) -> Network:
+    network = read_instance(instance, overrides, frames)
+    path = None if instance is None else find_instance(instance).resolve()
+    return replace(network, origin=_Origin(path, dict(overrides or {}), frames, _series(network)))
+
+
+def over(network: Network, start: datetime | None, hours: float) -> Network:
+    """For so many hours from that moment, or from its own start. Series without timestamps begin then."""
+    own, origin = network.time, network.origin
+    first_h: float | None = 0.0
+    if start is not None and any(series and series.stamps for series in _series(network)):
+        first_h = None
+        with suppress(TypeError):  # only one of the two has an offset
+            first_h = (start - own.start).total_seconds() / 3600 if own.start else None
+    if first_h is not None and first_h >= 0 and first_h + hours <= own.horizon_h + 1e-9:
+        part = network if (first_h, hours) == (0, own.horizon_h) else during(network, first_h, hours)
+        return replace(part, time=replace(part.time, start=start or own.start))
+    start = start or own.start
+    if not isinstance(origin, _Origin) or origin.series != _series(network):
+        needed = f"{hours:g} h" + (f" from {start.isoformat()}" if start else "")
+        held = f"{own.horizon_h:g} h" + (f" from {own.start.isoformat()}" if own.start else "")
+        raise InputError(f"{needed} are needed, but the Network holds series for {held}; load it for those hours")
+    overrides = {**origin.overrides, "time.horizon_h": hours, "time.step_s": own.step_s}
+    overrides |= {"time.start": start.isoformat()} if start else {}
+    read = read_instance(origin.instance, overrides, origin.frames)
+    return replace(
+        network,
+        demand=read.demand,
+        prices=read.prices,
+        series=read.series,
+        time=replace(own, horizon_h=hours, start=read.time.start),
+        warnings=tuple(dict.fromkeys([*network.warnings, *read.warnings])),
+        origin=replace(origin, series=_series(read)),
+    )
+
+
+def as_far_as_known(network: Network, least_h: float, most_h: float) -> Network:
+    """Over `most_h` or, if its series end before, over as many steps as they cover. Less than `least_h` is an error."""
+    with suppress(InputError):
+        return over(network, None, most_h)
+    known, step_h = over(network, None, least_h), network.time.step_s / 3600
+    beyond = round(most_h / step_h)
+    while (steps := (known.time.steps + beyond) // 2) > known.time.steps:
+        try:
+            known = over(network, None, steps * network.time.step_s / 3600)
+        except InputError:
+            beyond = steps
+    return known
