@@ -13,7 +13,7 @@ from dhngen.control.diagnosis import explain
 from dhngen.control.loaded import Values
 from dhngen.control.runner import Plan
 from dhngen.control.scales import Scale
-from dhngen.control.slugs import least_flows, supply_floors
+from dhngen.control.slugs import closing_floors, least_flows, supply_floors
 from dhngen.control.trials import COST_SHARE, Trial
 from dhngen.engines.interface import EngineError
 from dhngen.simulation.following import replay_operation
@@ -83,7 +83,8 @@ class Refinement:
         planner.refine_model(operation.circuit if planner.settings.variant.from_paper else by_residence_time(operation))
         planner.runner.conceding = self.bare.plan.status != "infeasible"
         self._scale.calm(planner.model)
-        return {name: planner.model.read(name) for name in PARAMETERS if name in planner.model.outline}
+        parameters = {name: planner.model.read(name) for name in PARAMETERS if name in planner.model.outline}
+        return parameters | {"supply_floor": closing_floors(self.bare)}
 
     def _search(self, start: Trial, flowing: bool) -> bool:
         """Corrects round after round, and says whether a plan became true. Only if `flowing` is any flow forced."""

@@ -8,11 +8,12 @@ import numpy as np
 
 from dhngen.modeling.parts import parts_of
 from dhngen.modeling.plant_data import plant_tables
-from dhngen.modeling.state_data import end_floors_c, with_state
+from dhngen.modeling.state_data import with_state
 from dhngen.modeling.tables import Columns, Key, ModelData, Table, TimeSeries
 from dhngen.modeling.variants import Variant
 from dhngen.network.circuit import Circuit, usual_supply_temperature_c
 from dhngen.network.model import Floats
+from dhngen.network.old_water import end_floors_c
 from dhngen.network.points import at_points, planned_demand_kw, supply_range_c
 from dhngen.network.valves import widest_kg_s
 

@@ -45,18 +45,6 @@ def with_state(data: ModelData, circuit: Circuit, state: State) -> ModelData:
     return data
 
 
-def end_floors_c(circuit: Circuit, state: State) -> Floats:
-    """For each plant and time point. Water that arrives after the end is in no consumer's row, so it needs a floor."""
-    network, time = circuit.network, circuit.network.time
-    floors_c = np.full((len(network.plants), time.steps + 1), -np.inf)
-    late = slice(-min(int(old_water_points(circuit).max(initial=0)) + 2, max(time.steps // 2, 1)), None)
-    for row, plant in zip(floors_c, network.plants, strict=True):
-        if time.final_heat == "kept" and plant.id in state.supply_c and plant.id in state.end_supply_c:
-            reached_c = state.supply_c[plant.id] + plant.temperature_ramp_k_h * time.points_h[late]
-            row[late] = np.minimum(state.end_supply_c[plant.id], reached_c)
-    return floors_c
-
-
 def _start(source: Source, state: State, most_kw: Floats, step_h: float) -> tuple[float, int, int]:
     """Its heat in MW, whether it is on, and the last point up to which it stays so. An outage ends a least time up."""
     available = np.append(most_kw >= source.min_heat_kw, False)

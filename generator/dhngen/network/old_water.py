@@ -8,6 +8,7 @@ import numpy as np
 from dhngen.network.circuit import Circuit, usual_shares
 from dhngen.network.model import Floats, Ints
 from dhngen.network.points import at_points, planned_demand_kw
+from dhngen.network.state import State
 
 _BARELY = 0.25  # of a step; water that left no later is nearly as warm under any plan
 
@@ -51,6 +52,18 @@ def old_water_points(circuit: Circuit) -> Ints:
                 step = slice(through - 1, through + 1)
                 heapq.heappush(waiting, (float(np.interp(1, passed[step], later[step])), other))
     return np.minimum(reached[circuit.consumer_junctions("supply")] + _BARELY, last).astype(np.int64)
+
+
+def end_floors_c(circuit: Circuit, state: State) -> Floats:
+    """For each plant and time point. Water that arrives after the end is in no consumer's row, so it needs a floor."""
+    network, time = circuit.network, circuit.network.time
+    floors_c = np.full((len(network.plants), time.steps + 1), -np.inf)
+    late = slice(-min(int(old_water_points(circuit).max(initial=0)) + 2, max(time.steps // 2, 1)), None)
+    for row, plant in zip(floors_c, network.plants, strict=True):
+        if time.final_heat == "kept" and plant.id in state.supply_c and plant.id in state.end_supply_c:
+            reached_c = state.supply_c[plant.id] + plant.temperature_ramp_k_h * time.points_h[late]
+            row[late] = np.minimum(state.end_supply_c[plant.id], reached_c)
+    return floors_c
 
 
 def _likely_flows(circuit: Circuit) -> Floats:
