@@ -22,6 +22,8 @@ from dhngen.modeling.render import ampl_files
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Electricity, Series, Source, Store
+from dhngen.network.schedule import constant_schedule
+from dhngen.simulation.handover import state_after, with_ends
 from support import CASES
 
 each_variant = pytest.mark.parametrize("variant", VARIANTS)
@@ -227,9 +229,14 @@ def crowded_network():
     )
 
 
+def going_on(network, hours=1.0):
+    """From the state that it reaches after so long at its usual supply temperature."""
+    return with_ends(replace(network, state=state_after(network, constant_schedule(network), hours)))
+
+
 def fullest(variant):
     """With every optional part."""
-    return model_data(build_circuit(crowded_network()), chosen(variant, refined=True), ()).variant
+    return model_data(build_circuit(going_on(crowded_network())), chosen(variant, refined=True), ()).variant
 
 
 def write_refined(network, folder, variant):

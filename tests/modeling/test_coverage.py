@@ -7,12 +7,12 @@ import pytest
 from dhngen.modeling.render import model_text
 from dhngen.modeling.variants import VARIANTS
 from support import ROOT
-from tests.modeling import models, test_conditions, test_physics, test_plant_rows
+from tests.modeling import models, test_conditions, test_physics, test_plant_rows, test_state_rows
 from tests.modeling.models import each_variant
 
 CLAIMS = [
     (variant, constraint, test)
-    for module in (test_conditions, test_physics, test_plant_rows)
+    for module in (test_conditions, test_physics, test_plant_rows, test_state_rows)
     for test in vars(module).values()
     for variant, constraint in getattr(test, "claims", ())
 ]

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 
 import casadi
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 import dhngen
 from dhngen.engines.conditions import row_values
 from dhngen.modeling.gams import SETS
+from dhngen.network.curves import Curve, on_curve
+from dhngen.network.model import Weather
 from tests.modeling.gams_reading import read_attributes, read_gams
 from tests.modeling.models import (
     around,
@@ -18,6 +21,7 @@ from tests.modeling.models import (
     each_solved_day,
     each_variant,
     emitted,
+    going_on,
     keys_of,
     optimum_in,
     overshoots,
@@ -118,6 +122,17 @@ def test_same_functions_with_every_option_margin_and_direction(variant, tmp_path
     path.write_text(text.replace("\nParameter undecided", f"\n{directions}\nParameter undecided"))
     if interpreter.declares("direction"):
         interpreter.execute("let {p in TWO_WAY, t in 0..2} direction[p,t] := t - 1;")
+    assert_same_attributes(interpreter, path)
+    assert_same_functions(interpreter, path, interpreter.problem().start)
+
+
+@each_variant
+@pytest.mark.parametrize("curve", [False, True])
+def test_same_functions_from_a_state_and_on_a_curve(variant, curve, tmp_path):
+    network = replace(going_on(crowded_network()), weather=Weather(0.0))
+    if curve:
+        network = on_curve(network, Curve(np.zeros(1), np.array([[90.0]])))
+    interpreter, path = write_refined(network, tmp_path, variant), tmp_path / "model.gms"
     assert_same_attributes(interpreter, path)
     assert_same_functions(interpreter, path, interpreter.problem().start)
 

@@ -45,7 +45,7 @@ def supply_floors(trial: Trial, hottest_c: Floats) -> Floats:
 
 
 def closing_floors(trial: Trial) -> Floats:
-    """A plan must not leave cold water on its way for the next one. It need not end much warmer than it began, though."""
+    """A plan must leave no cold water on its way for the next one. It need not end much warmer than it began."""
     operation, replay = trial.plan.operation, trial.replay
     network, supply_c = operation.circuit.network, operation.supply_temperature_c
     if network.state is not None or network.time.final_heat == "free":  # with a state, the data says so already
