@@ -129,7 +129,7 @@ def test_too_little_memory_gives_the_remedy(failure, monkeypatch):
 
 
 def test_a_fault_of_ours_is_not_blamed_on_memory(monkeypatch):
-    monkeypatch.setattr(dhngen, "load", lambda *arguments: raising(RuntimeError("a fault"))())
+    monkeypatch.setattr(dhngen, "load", lambda *arguments, **options: raising(RuntimeError("a fault"))())
     with pytest.raises(RuntimeError, match="a fault"):
         command("solve")
 

@@ -108,7 +108,7 @@ def _options():
         yield f"dhngen {name} needs", " ".join(labels[parameter] for parameter in needed)
         least = []
         for parameter in needed:
-            least += [*parameter.opts[: parameter not in arguments], getattr(parameter.type, "choices", ["x"])[0]]
+            least += [*parameter.opts[: parameter not in arguments], getattr(parameter.type, "choices", ["1"])[0]]
         # As the command receives them, which is more telling than how they are declared.
         defaults = each.make_context(name, list(least)).params
         for parameter, label in labels.items():

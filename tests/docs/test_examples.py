@@ -20,6 +20,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
         ("docs/tutorial.md", "plan/report.html"),
         ("docs/api.md", "plan/summary.json"),
         ("README.md", "output/aroma/figures/overview.png"),
+        pytest.param("docs/operating.md", "run/final_state.json", marks=pytest.mark.slow),
         pytest.param("docs/results.md", "frost/summary.json", marks=pytest.mark.slow),
     ],
 )

@@ -10,18 +10,19 @@ from support import CASES, ROOT
 from tests.docs.pages import listed
 
 PAGE = "docs/results.md"
-KEYS = set().union(*(listed(PAGE, heading) for heading in ("Every result", "Plans", "The replay")))
+KEYS = set().union(*(listed(PAGE, heading) for heading in ("Every result", "Plans", "Operate", "The replay")))
 
 
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
-    """A safe plan with a date, an impossible day, and a simulation that breaks a limit."""
+    """A safe plan with a date, an impossible day, a simulation that breaks a limit, and a closed loop."""
     root = tmp_path_factory.mktemp("results")
     dhngen.solve(
         dhngen.load(ROOT / "tests" / "plants" / "on-off", {"time.start": "2024-01-24"}), safe=True, out=root / "safe"
     )
     dhngen.solve(CASES / "too-little-heat", out=root / "impossible")
     dhngen.simulate(CASES / "too-little-heat", out=root / "simulation")
+    dhngen.operate(CASES / "base", hours=2, horizon=4, out=root / "loop")
     return {folder.name: folder for folder in root.iterdir()}
 
 
@@ -43,7 +44,12 @@ def summary_keys(folder):
 
 def test_entries(folders):
     for folder in folders.values():
-        lacking = {"safe": set(), "impossible": {"stores.csv"}, "simulation": {"stores.csv", "setpoints.csv"}}
+        lacking = {
+            "safe": {"followed.json", "final_state.json"},
+            "impossible": {"followed.json", "final_state.json", "stores.csv"},
+            "simulation": {"final_state.json", "stores.csv", "setpoints.csv"},
+            "loop": {"stores.csv", "setpoints.csv"},
+        }
         expected = listed(PAGE, "The result folder") - lacking[folder.name]
         assert {path.name + "/" * path.is_dir() for path in folder.iterdir()} == expected
 

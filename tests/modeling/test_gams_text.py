@@ -11,7 +11,7 @@ from dhngen.modeling.gams_labels import RESERVED, assign_labels
 from dhngen.modeling.render import model_text
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.circuit import build_circuit
-from tests.modeling.models import case, chosen, crowded_network, each_variant, fullest
+from tests.modeling.models import case, chosen, crowded_network, each_variant, fullest, going_on
 
 each_form = pytest.mark.parametrize(
     ("variant", "complements"), [*((name, False) for name in VARIANTS), ("mpcc-central", True), ("mpcc-euler", True)]
@@ -96,7 +96,7 @@ def test_only_comments_and_two_options_start_in_the_first_column_with_their_mark
 
 @each_variant
 def test_variables_and_constraints_have_their_ampl_names(variant):
-    ampl, declared = model_text(fullest(variant)), declared_in(gams_text(variant))
+    ampl, declared = model_text(fullest(variant)), declared_in(gams_text(variant, network=going_on(crowded_network())))
     variables = set(re.findall(r"^(?:var|minimize) (\w+)", ampl, re.MULTILINE))
     if VARIANTS[variant].from_paper:
         variables.remove("flow_size")

@@ -71,7 +71,7 @@ def operate(
         warnings.warn(warning, stacklevel=2)
     rules, tell = replace(rules, time_limit_s=time_limit or math.inf), progress or (lambda text: None)
     require_solver("embedded", solver)
-    loop = Loop(forecast, happening, rules, Settings(solver=solver, progress=tell))
+    loop = Loop(forecast, happening, rules, Settings(solver=solver, rough=True, progress=tell))
     with ExitStack() as stack:
         folder = stack.enter_context(temporary_folder()) if out is None else Path(out)
         require_replaceable(folder)

@@ -66,8 +66,11 @@ def solve(
     if penalty_rounds < 1 or (time_limit is not None and not time_limit > 0):
         raise InputError("the penalty rounds and the time limit must be above zero")
     relax = relaxed_conditions(relax)
+    chosen = choose_variant(variant, relax, complements)
+    refined = refine and (safe or (verify and method == "full" and not chosen.from_paper))
     settings = Settings(
-        variant=choose_variant(variant, relax, complements),
+        variant=chosen,
+        rough=refined and not chosen.from_paper,
         engine=engine,
         solver=solver,
         solver_options=dict(solver_options or {}),
@@ -91,7 +94,6 @@ def solve(
         replay_seconds = 0.0
         if verify or safe:
             refinement = Refinement(planner, plan)
-            refined = refine and (safe or (method == "full" and not settings.variant.from_paper))
             best = refinement.run(safe) if refined else refinement.bare
             plan, replay_seconds = best.plan, refinement.replay_seconds
             if safe and not best.replay.holds:

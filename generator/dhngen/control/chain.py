@@ -14,7 +14,7 @@ from dhngen.control.loaded import LoadedModel, Values
 from dhngen.control.runner import Plan, Runner
 from dhngen.control.settings import Settings
 from dhngen.engines.catalogue import open_engine, require_solver
-from dhngen.engines.interface import EngineError, NotApplicable
+from dhngen.engines.interface import NEAR_ENOUGH, EngineError, NotApplicable
 from dhngen.modeling.data import model_data
 from dhngen.modeling.variants import DEFAULT_VARIANT, Variant
 from dhngen.network.circuit import Circuit
@@ -153,7 +153,12 @@ class Planner:
                     self.model.write("supply_temperature", self.model.read("supply_temperature", range(1)))
             plan = self.runner.horizon(warm=not afresh)
             outcome = plan.attempt.outcome
-            if outcome.converged or outcome.message == "time limit" or self.settings.solver != "auto" or not afresh:
+            if (
+                outcome.converged
+                or outcome.message in ("time limit", NEAR_ENOUGH)
+                or self.settings.solver != "auto"
+                or not afresh
+            ):
                 return plan
             reason = f"The reduced solver did not converge ({outcome.message})."
         except EngineError as error:

@@ -15,7 +15,7 @@ from dhngen.control.runner import Plan
 from dhngen.control.scales import Scale
 from dhngen.control.slugs import closing_floors, least_flows, supply_floors
 from dhngen.control.trials import COST_SHARE, Trial
-from dhngen.engines.interface import EngineError
+from dhngen.engines.interface import NEAR_ENOUGH, EngineError
 from dhngen.simulation.following import replay_operation
 from dhngen.simulation.standing import Hottest
 
@@ -28,6 +28,12 @@ _BEYOND_HEAT_K = 15.0  # no warmer supply makes up for such a slug
 _MARGIN_ROUNDS = 3  # after these, what is still short is treated as a slug
 _LEAST_FLOW_STEP = 0.1
 _MENDABLE = {"min_supply_temperature_c", "max_flow_kg_s"}  # an impossible day is still refined for everyone else
+
+
+def _preference(trial: Trial) -> tuple[object, ...]:
+    """Of equals, one that the model accepts, and that was solved to the end."""
+    plan = trial.plan
+    return trial.rank[:2], plan.status == "infeasible", plan.attempt.outcome.message == NEAR_ENOUGH, trial.rank[2]
 
 
 class Refinement:
@@ -60,8 +66,7 @@ class Refinement:
                 if self._search(first, flowing):
                     break
         allowed = [trial for trial in self._trials if safe or not self._rejected(trial)]
-        # Of equals, one that the model accepts.
-        best = min(allowed, key=lambda trial: (trial.rank[:2], trial.plan.status == "infeasible", trial.rank[2]))
+        best = min(allowed, key=_preference)
         if not best.true:
             self._planner.notes += self._explained(best)
         if best.switched and (gain_eur := best.plan.cost_eur - best.switched.cost_eur) > COST_SHARE * best.turnover_eur:

@@ -96,6 +96,7 @@ class Runner:
                 scaled=True,
                 stages=stages,
                 progress=lambda count: settings.progress(f"{text}, {self.solver} iteration {count}"),
+                rough=settings.rough and phase == "horizon" and not self.model.variant.has("refined"),
             )
             return self.model.engine.solve(request)
 

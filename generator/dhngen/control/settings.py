@@ -20,6 +20,7 @@ class Settings:
     penalty_rounds: int = 4
     complements: bool = False
     stationary_start: bool = True  # else an initial temperature that is not given is chosen with the whole day in view
+    rough: bool = False  # the bare plan is going to be refined, and need not be solved to the end
     deadline: float = math.inf  # on the clock of time.monotonic
     progress: Callable[[str], None] = lambda text: None
     compiled: dict[bytes, Any] = field(default_factory=dict)  # shared by all engines that are opened with these

@@ -16,6 +16,8 @@ from dhngen.ampl.problem import Floats
 # One array a subscript position. They broadcast against each other and against the values.
 Subscripts = tuple[NDArray[Any], ...]
 
+NEAR_ENOUGH = "near enough"  # the message of a rough solve that ended early
+
 # In the units of a model's rows and variables.
 FEASIBILITY_TOLERANCE = 1e-6
 # Of the first-order conditions, relative to the terms that must cancel.
@@ -64,6 +66,7 @@ class Request:
     scaled: bool = False  # the model has chosen its units with care, and the solver should not rescale it
     stages: Stages | None = None
     progress: Callable[[int], None] | None = None  # hears the iteration count
+    rough: bool = False  # the answer only starts another solve, so a search that has all but stalled may end
 
     @property
     def seconds_left(self) -> float:

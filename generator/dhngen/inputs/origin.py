@@ -29,12 +29,13 @@ def read_with_origin(
 ) -> Network:
     network = read_instance(instance, overrides, frames)
     path = None if instance is None else find_instance(instance).resolve()
-    return replace(network, origin=_Origin(path, dict(overrides or {}), frames, _series(network)))
+    origin = _Origin(path, dict(overrides or {}), frames, _series(network))
+    return replace(network, demand=replace(network.demand, origin=origin))
 
 
 def over(network: Network, start: datetime | None, hours: float) -> Network:
     """For so many hours from that moment, or from its own start. Series without timestamps begin then."""
-    own, origin = network.time, network.origin
+    own, origin = network.time, network.demand.origin
     first_h: float | None = 0.0
     if start is not None and any(series and series.stamps for series in _series(network)):
         first_h = None
@@ -53,12 +54,11 @@ def over(network: Network, start: datetime | None, hours: float) -> Network:
     read = read_instance(origin.instance, overrides, origin.frames)
     return replace(
         network,
-        demand=read.demand,
+        demand=replace(read.demand, origin=replace(origin, series=_series(read))),
         prices=read.prices,
         series=read.series,
         time=replace(own, horizon_h=hours, start=read.time.start),
         warnings=tuple(dict.fromkeys([*network.warnings, *read.warnings])),
-        origin=replace(origin, series=_series(read)),
     )
 
 

@@ -163,6 +163,7 @@ class Series:
     time_h: Floats
     columns: Mapping[str, Floats]
     stamps: tuple[datetime, ...] | None = None  # the rows' timestamps, if the file had any
+    origin: object = field(default=None, repr=False)  # of a demand: how to read other days of the same instance
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -280,7 +281,6 @@ class Network:
     electricity: Electricity = field(default_factory=Electricity)
     weather: Weather = field(default_factory=Weather)
     state: State | None = None  # at time 0; without one, that is stationary
-    origin: object = field(default=None, repr=False, compare=False)  # how to read other days of the same files
 
     @property
     def main_plant(self) -> Plant:

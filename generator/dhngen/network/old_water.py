@@ -58,7 +58,7 @@ def end_floors_c(circuit: Circuit, state: State) -> Floats:
     """For each plant and time point. Water that arrives after the end is in no consumer's row, so it needs a floor."""
     network, time = circuit.network, circuit.network.time
     floors_c = np.full((len(network.plants), time.steps + 1), -np.inf)
-    late = slice(-min(int(old_water_points(circuit).max(initial=0)) + 2, max(time.steps // 2, 1)), None)
+    late = slice(-min(int(old_water_points(circuit).max(initial=0)) + 1, max(time.steps // 2, 1)), None)
     for row, plant in zip(floors_c, network.plants, strict=True):
         if time.final_heat == "kept" and plant.id in state.supply_c and plant.id in state.end_supply_c:
             reached_c = state.supply_c[plant.id] + plant.temperature_ramp_k_h * time.points_h[late]

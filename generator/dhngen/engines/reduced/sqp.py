@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from dhngen.ampl.problem import Floats, Ints
-from dhngen.engines.interface import NotApplicable, Request
+from dhngen.engines.interface import NEAR_ENOUGH, NotApplicable, Request
 from dhngen.engines.reduced.horizon import Derivatives, Horizon, Point
 from dhngen.engines.reduced.subproblem import MISSED, Sides, Step, Subproblem, without_dust
 from dhngen.engines.reduced.trust import FIRST_RADIUS, Merit, Region, culprits
@@ -20,6 +20,7 @@ _MET = 10 * MISSED
 _ATTEMPTS = 12  # at one point, with ever smaller radii
 _CORRECTIONS = 2
 _LOOKED_BACK = 3
+_STALLED_STEPS, _STALLED_SHARE = 8, 1e-4  # so many iterations that together move the objective by less
 
 _log = logging.getLogger(__name__)
 
@@ -50,7 +51,13 @@ class Search:
             raise NotApplicable("The reduced solver could not solve its first subproblem.")
         self._adopt(first)
         message, pace, start, recent = "iteration limit", 0.0, self._point, deque[Point](maxlen=_LOOKED_BACK)
+        objectives = deque[float](maxlen=_STALLED_STEPS + 1)
         while self.iterations < most:
+            objectives.append(self._point.values[-1])
+            if request.rough and self._has_stalled(objectives):
+                if self._penalty(inside := self._restored()) == 0:
+                    return inside, NEAR_ENOUGH
+                objectives.clear()
             began = time.monotonic()
             if request.progress:
                 request.progress(self.iterations)
@@ -64,6 +71,10 @@ class Search:
             recent.appendleft(left)
             self.iterations, pace = self.iterations + 1, time.monotonic() - began
         return self._salvaged(list(dict.fromkeys([*recent, start]))), message
+
+    def _has_stalled(self, objectives: deque[float]) -> bool:
+        moved = max(objectives) - min(objectives)
+        return len(objectives) == objectives.maxlen and moved < _STALLED_SHARE * abs(objectives[-1])
 
     def _salvaged(self, earlier: list[Point]) -> Point:
         """Iterates miss the limits a little. The latest one that can be taken back inside them is the best plan."""
