@@ -170,6 +170,26 @@ def test_a_state_that_does_not_fit_is_refused(yesterday, words, cause, tmp_path)
     assert (done.exit_code, cause in done.output) == (2, True), done.output
 
 
+def test_a_level_from_the_gauge_wins():
+    folder = ROOT / "tests" / "plants" / "tank"
+    plan, [tank] = dhngen.solve(folder), dhngen.load(folder).stores
+    fullest = plan.stores.loc[plan.stores["level_kwh"].idxmax()]
+    for overrides, level_kwh in (({}, fullest["level_kwh"]), ({f"stores.{tank.id}.initial_kwh": 7}, 7)):
+        day = dhngen.load(folder, overrides, from_result=plan, at=fullest["time_h"])
+        assert dhngen.solve(day).stores["level_kwh"][0] == pytest.approx(level_kwh, rel=1e-3)
+
+
+def test_the_clock_may_change_between_two_days():
+    first = dhngen.simulate(network("base", {"time.start": "2024-03-30T12:00", "time.zone": "Europe/Berlin"}))
+    for instance in (BASE, first.network):
+        assert dhngen.simulate(instance, from_result=first).totals["time"][0] == "2024-03-31T13:00:00+02:00"
+
+
+def test_the_report_compares_with_a_constant_temperature_from_the_same_state(yesterday, tmp_path):
+    plan = dhngen.solve(network("base", {"time.horizon_h": 8}), from_result=yesterday)
+    assert "The best constant plan holds" in dhngen.report(plan, out=tmp_path).read_text(encoding="utf-8")
+
+
 def test_an_hour_needs_a_result():
     with pytest.raises(dhngen.InputError, match="none is named"):
         dhngen.simulate(BASE, at=3)

@@ -51,7 +51,7 @@ def load(
     if source is not None:
         refuse_results(Path(source))
     network = read_with_origin(source, overrides, tables)
-    return network if start is None else start.given_to(network)
+    return network if start is None else start.given_to(network, overrides)
 
 
 def network_of(

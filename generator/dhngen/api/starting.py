@@ -1,5 +1,6 @@
 """Starting where a result leaves off."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -36,13 +37,15 @@ class Start:
         stamps = timestamps(self.result.network, [self.hours])
         return datetime.fromisoformat(stamps[0]) if stamps else None
 
-    def given_to(self, network: Network) -> Network:
+    def given_to(self, network: Network, overridden: Collection[str] = ()) -> Network:
+        """A tank's level that is among the `overridden` keys has been read off its gauge, and stays."""
         earlier = self.result.network
         if causes := list(differences(earlier, network)):
             more = f"; and {len(causes) - _NAMED} more" if len(causes) > _NAMED else ""
             raise InputError(f"{self.name} is of another network: {'; '.join(causes[:_NAMED])}{more}")
         state = stored_state(self.result) if self.hours == earlier.time.horizon_h else None
         state = state or state_after(earlier, followed_schedule(self.result), self.hours)
-        state, changes = within_limits(state, network)
+        levels = {name: kwh for name, kwh in state.level_kwh.items() if f"stores.{name}.initial_kwh" not in overridden}
+        state, changes = within_limits(replace(state, level_kwh=levels), network)
         warnings = (*network.warnings, *(f"{self.name}: {change}" for change in changes))
         return with_ends(replace(network, state=state, warnings=warnings))
