@@ -145,6 +145,12 @@ def test_two_days_of_the_season_hold_and_beat_the_curve():
 
 
 @pytest.mark.slow
+def test_a_new_plan_does_not_begin_with_a_jump():
+    result = dhngen.operate(dhngen.load(outside_data("season"), {"time.start": "2019-04-16T00:00:00"}), hours=24)
+    assert np.diff(result.plants["supply_temperature_c"])[12::12].max() < 1
+
+
+@pytest.mark.slow
 def test_compare_runs_the_loop(tmp_path):
     done = command("compare", BASE, "--hours", 12, "--every", 4, "--set", "time.horizon_h=8", "--out", tmp_path)
     [row] = pd.read_csv(tmp_path / "comparison.csv").itertuples()
