@@ -201,6 +201,12 @@ def test_a_tank_never_raises_the_cost_by_more_than_its_losses(market):
 
 
 @pytest.mark.slow
+def test_a_summer_night_is_not_overheated_to_make_up_for_a_tight_start():
+    result = dhngen.solve(dhngen.load(outside_data("season"), {"time.start": "2019-07-15T00:00:00"}))
+    assert result.plants["supply_temperature_c"].max() < 75
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [*(f"{month:02}-15" for month in range(1, 13)), pytest.param("01-24", id="degenerate")])
 def test_a_day_of_each_month_is_true(day):
     result = dhngen.solve(dhngen.load(outside_data("season"), {"time.start": f"2019-{day}T00:00:00"}))

@@ -10,10 +10,11 @@ from dhngen.control.cells import by_residence_time
 from dhngen.control.chain import Planner
 from dhngen.control.corrections import PARAMETERS, corrected, partly
 from dhngen.control.diagnosis import explain
+from dhngen.control.edges import edge_parameters
 from dhngen.control.loaded import Values
 from dhngen.control.runner import Plan
 from dhngen.control.scales import Scale
-from dhngen.control.slugs import closing_floors, least_flows, supply_floors
+from dhngen.control.slugs import least_flows, supply_floors
 from dhngen.control.trials import COST_SHARE, Trial
 from dhngen.engines.interface import NEAR_ENOUGH, EngineError
 from dhngen.simulation.following import replay_operation
@@ -89,7 +90,7 @@ class Refinement:
         planner.runner.conceding = self.bare.plan.status != "infeasible"
         self._scale.calm(planner.model)
         parameters = {name: planner.model.read(name) for name in PARAMETERS if name in planner.model.outline}
-        return parameters | {"supply_floor": closing_floors(self.bare)}
+        return parameters | edge_parameters(self.bare)
 
     def _search(self, start: Trial, flowing: bool) -> bool:
         """Corrects round after round, and says whether a plan became true. Only if `flowing` is any flow forced."""

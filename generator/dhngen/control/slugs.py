@@ -4,23 +4,16 @@ A slug passes between two time points, so a margin on the consumer only teaches 
 is to send that very water warmer, or to keep the plant running.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from dhngen.control.trials import Trial
 from dhngen.network.circuit import usual_shares
 from dhngen.network.model import Floats
-from dhngen.network.old_water import end_floors_c
 from dhngen.network.operation import Operation
-from dhngen.network.plants import per_plant
-from dhngen.network.points import supply_range_c
-from dhngen.simulation.handover import state_at_end, with_ends
 from dhngen.simulation.origins import Origins
 
 _LARGEST_RISE_K = 12.0
 _SPREAD = 1.5  # steps either side of when the water left, since its timing shifts with the temperatures
-_WARMER_END_K = 1.5
 _MOST_TRACED = 200
 _RUNNING = 0.3  # of a plant's usual share of the flow
 
@@ -42,21 +35,6 @@ def supply_floors(trial: Trial, hottest_c: Floats) -> Floats:
     rise_k[:, 0] = 0
     floor_c = np.where(rise_k > 0, np.minimum(operation.supply_temperature_c + rise_k, hottest_c), 0)
     return np.maximum(trial.parameters["supply_floor"], floor_c)
-
-
-def closing_floors(trial: Trial) -> Floats:
-    """A plan must leave no cold water on its way for the next one. It need not end much warmer than it began."""
-    operation, replay = trial.plan.operation, trial.replay
-    network, supply_c = operation.circuit.network, operation.supply_temperature_c
-    if network.state is not None or network.time.final_heat == "free":  # with a state, the data says so already
-        return np.zeros(supply_c.shape)
-    network = with_ends(replace(network, state=state_at_end(replay.trace, replay.dispatch)))
-    assert network.state is not None
-    floors_c = end_floors_c(replace(operation.circuit, network=network), network.state)
-    floors_c = np.minimum(floors_c, np.minimum(supply_c[:, :1] + _WARMER_END_K, supply_range_c(network)[1]))
-    # The start may yet move, and a floor must stay within the ramp's reach from wherever that is.
-    nimble = per_plant(network, "temperature_ramp_k_h") * network.time.horizon_h / 2 > 3 * _WARMER_END_K
-    return floors_c.clip(0) * nimble
 
 
 def least_flows(operation: Operation, part: float) -> Floats:
