@@ -55,7 +55,8 @@ class _Choice:
         self._problem, self.binary, self.sign = problem, problem.binary, -1 if problem.maximize else 1
         count, size = problem.objective_row, len(problem.start)
         linear = next(term for term in problem.terms if term.kernel == LINEAR)
-        entries = linear.constants[:, 0], (linear.rows, linear.variables[:, 0])
+        # In older versions of SciPy, HiGHS takes no wider indices.
+        entries = linear.constants[:, 0], (linear.rows.astype(np.intc), linear.variables[:, 0].astype(np.intc))
         self._matrix = sparse.csr_array(entries, shape=(count + 1, size))[:count]
         self._matrix.eliminate_zeros()
         self._holds = abs(self._matrix).sign()
