@@ -71,7 +71,9 @@ def test_the_last_good_plan_goes_on_if_one_fails(monkeypatch):
     result, first = dhngen.operate(BASE, **SHORT), dhngen.solve(network("base", {"time.horizon_h": 8}))
     planned_c = first.plants["supply_temperature_c"].to_numpy()
     assert result.plants["supply_temperature_c"].to_numpy() == pytest.approx(np.pad(planned_c, (0, 4), "edge"))
-    assert result.summary["notes"] == ["2 of 3 plans failed, and the last good one went on. At hour 4: No point."]
+    assert result.summary["notes"] == [
+        "2 of 3 plans failed, and the last good one went on. Counting from hour 4: No point."
+    ]
 
 
 def test_less_demand_than_forecast_is_cold_and_a_reserve_cures_that():

@@ -162,9 +162,8 @@ def _notes(plans: list[dict[str, Any]], known_h: float, horizon_h: float) -> lis
         ("infeasible", "found no way to meet every limit, and the least violating one was followed"),
     ):
         if alike := [plan for plan in plans if plan["status"] == status]:
-            notes.append(
-                f"{len(alike)} of {len(plans)} plans {what}. At hour {alike[0]['time_h']:g}: {alike[0]['message']}"
-            )
+            first = f"Counting from hour {alike[0]['time_h']:g}: {alike[0]['message']}"
+            notes.append(f"{len(alike)} of {len(plans)} plans {what}. {first}")
     if short := [plan["time_h"] for plan in plans if plan["time_h"] + horizon_h > known_h + 1e-6]:
         notes.append(
             f"The series can be read up to hour {known_h:g}, so the plans from hour {short[0]:g} on end there."
