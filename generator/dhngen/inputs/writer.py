@@ -18,14 +18,17 @@ from dhngen.tables.guarding import guard, unguard
 __all__ = ["OPTIONAL_FILES", "guard", "require_vacant", "unguard", "write_instance"]
 
 # What one instance may have and the next may lack.
-OPTIONAL_FILES = tuple(f"{name}.csv" for name in (PRICE.name, SERIES, *(n for n in TABLES if TABLES[n].optional)))
+OPTIONAL_FILES = (
+    *(f"{name}.csv" for name in (PRICE.name, SERIES, *(n for n in TABLES if TABLES[n].optional))),
+    STATE_FILE,
+)
 
 
 def write_instance(network: Network, folder: str | Path) -> None:
     """Creates the folder if need be, and replaces the instance files in it."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    for file in (*OPTIONAL_FILES, STATE_FILE):
+    for file in OPTIONAL_FILES:
         (folder / file).unlink(missing_ok=True)
     (folder / FILE).write_text(_settings(network), encoding="utf-8", newline="\n")
     for name, part in TABLES.items():

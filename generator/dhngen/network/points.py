@@ -41,6 +41,11 @@ def _beside(choose: np.ufunc, by_step: Floats) -> Floats:
     return choose(np.append(by_step, by_step[-1]), np.append(by_step[0], by_step))
 
 
+def resampled(rows: Floats, known_h: Floats, time_h: Floats, beyond: float | None = None) -> Floats:
+    """Rows that are linear between the known times, at others."""
+    return np.array([np.interp(time_h, known_h, row, right=beyond) for row in rows]).reshape(len(rows), len(time_h))
+
+
 def weighted_mean(points_h: Floats, rows_h: Floats, values: Floats) -> Floats:
     """Of a held series under each hat. Its trapezoidal sum with a linear power is the exact integral."""
     pieces = _Pieces(points_h, rows_h)

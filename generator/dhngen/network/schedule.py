@@ -8,12 +8,9 @@ import numpy as np
 
 from dhngen.network.circuit import usual_shares, usual_supply_temperature_c
 from dhngen.network.model import Floats, Network
+from dhngen.network.points import resampled
 
 _AT_ONCE_H = 1e-4
-
-
-def _resampled(rows: Floats, known_h: Floats, time_h: Floats, beyond: float | None = None) -> Floats:
-    return np.array([np.interp(time_h, known_h, row, right=beyond) for row in rows]).reshape(len(rows), len(time_h))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +40,7 @@ class Schedule:
         """Supply temperatures, shares of the flow that is not fixed, and fixed flows (0 where there is none)."""
         fixed_kg_s = np.full(self.share.shape, np.nan) if self.flow_kg_s is None else self.flow_kg_s
         supply_c, share, flow_kg_s = (
-            _resampled(rows, self.time_h, time_h) for rows in (self.supply_temperature_c, self.share, fixed_kg_s)
+            resampled(rows, self.time_h, time_h) for rows in (self.supply_temperature_c, self.share, fixed_kg_s)
         )
         share = np.where(np.isnan(flow_kg_s), np.maximum(share, 0), 0)
         share[main_plant, share.sum(axis=0) == 0] = 1
@@ -55,9 +52,9 @@ class Schedule:
         if duties is not None:
             known_h = duties.time_h.round(9)
             duties = Duties(
-                time_h, _resampled(duties.charge_kw, known_h, then_h, 0), _resampled(duties.on, known_h, then_h)
+                time_h, resampled(duties.charge_kw, known_h, then_h, 0), resampled(duties.on, known_h, then_h)
             )
-        supply_c, share = (_resampled(rows, self.time_h, then_h) for rows in (self.supply_temperature_c, self.share))
+        supply_c, share = (resampled(rows, self.time_h, then_h) for rows in (self.supply_temperature_c, self.share))
         return Schedule(time_h, supply_c, share, duties=duties)
 
     def plain(self) -> dict[str, Any]:

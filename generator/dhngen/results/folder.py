@@ -7,8 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dhngen.inputs.reader import read_instance
-from dhngen.inputs.state_file import STATE_FILE
-from dhngen.inputs.writer import write_instance
+from dhngen.inputs.writer import OPTIONAL_FILES, write_instance
 from dhngen.results.atomic import replacing, restore_earlier
 from dhngen.results.edits import checksum, is_model_text, is_unedited, keep_copy
 from dhngen.results.report_files import report_files
@@ -21,8 +20,7 @@ CHECKSUMS = "checksums.json"
 _FIRST_OUTPUT = ("summary.json", "plants.csv", "sources.csv", "consumers.csv", "pipes.csv", "nodes.csv", "totals.csv")
 # Left from an earlier result, these would pass for part of the next, whoever put them there.
 _MISLEADING = (
-    *(f"instance/{name}.csv" for name in ("prices", "series", "stores")),
-    f"instance/{STATE_FILE}",
+    *(f"instance/{name}" for name in OPTIONAL_FILES),
     *(f"model/{name}" for name in MODEL_FILES),
 )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from dhngen.network.model import Floats
 from dhngen.network.plants import levels, power_per_heat, power_prices
+from dhngen.network.points import resampled
 from dhngen.network.schedule import Duties
 from dhngen.simulation.trace import Trace
 
@@ -30,7 +31,7 @@ def offers_at(trace: Trace, duties: Duties | None, time_h: Floats) -> Offers:
     network = trace.circuit.network
 
     def then(rows: Floats, known_h: Floats = trace.time_h) -> Floats:
-        return np.array([np.interp(time_h, known_h, row) for row in rows]).reshape(len(rows), len(time_h))
+        return resampled(rows, known_h, time_h)
 
     most_kw = np.minimum(*(network.values("sources", "max_heat_kw", time_h - lag) for lag in (0, _JUST_BEFORE_H)))
     least_kw, charge_kw = np.zeros(most_kw.shape), np.zeros((len(network.stores), len(time_h)))

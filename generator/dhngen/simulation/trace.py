@@ -8,7 +8,7 @@ import numpy as np
 
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats, Ints
-from dhngen.network.points import weighted_mean
+from dhngen.network.points import resampled, weighted_mean
 from dhngen.network.state import Filling
 
 NOTABLE_DEMAND_KW = 1e-9  # less is rounding, in a demand that ends
@@ -62,7 +62,7 @@ class Trace:
 
     def along(self, at_points: Floats) -> Floats:
         """Values at the plan's time points, as lines over all times."""
-        return np.array([np.interp(self.time_h, self.time_h[self.points], row) for row in at_points])
+        return resampled(at_points, self.time_h[self.points], self.time_h)
 
     def mean_near_points(self, means: Floats) -> Floats:
         """Of a value for each interval, under each time point's hat. The trapezoidal sum of these is the integral."""
