@@ -13,8 +13,6 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-import psutil
-
 # Writing takes seconds, so a staged file of this age belongs to no living run, whatever machine it is from.
 _ABANDONED_S = 3600
 _OWNED = re.compile(r"\.?dhngen-(?P<machine>[0-9a-f]{8})-(?P<process>[0-9]{1,9})-\w+(\.partial)?")
@@ -56,7 +54,11 @@ def _clear_orphans(place: Path) -> None:
 
 def _is_orphan(path: Path) -> bool:
     owner = _OWNED.fullmatch(path.name)
-    return owner is not None and owner["machine"] == _machine() and not psutil.pid_exists(int(owner["process"]))
+    if owner is None or owner["machine"] != _machine():
+        return False
+    import psutil  # which few runs need
+
+    return not psutil.pid_exists(int(owner["process"]))
 
 
 def _prefix() -> str:

@@ -1,6 +1,6 @@
 """A model instance as a solver sees it: bounds, and rows that are sums of small expressions repeated over tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ Kernel = tuple[Any, ...]
 CONSTANT: Kernel = ("c", 0)
 LINEAR: Kernel = ("*", ("c", 0), ("x", 0))
 DEFINITION = ".definition"  # ends the name of the rows that tie a shared defined variable to its expression
+_PIECE = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +77,10 @@ class Problem:
     def binary(self) -> NDArray[np.bool_]:
         """Which variables are. They stand in the linear term alone."""
         return np.repeat([block.binary for block in self.variables], [b.size for b in self.variables]).astype(bool)
+
+    def pieces(self) -> Iterator[Term]:
+        """The terms, so few elements at a time that what is computed from them stays in the processor's cache."""
+        for term in self.terms:
+            for first in range(0, len(term.rows), _PIECE):
+                span = slice(first, first + _PIECE)
+                yield Term(term.kernel, term.rows[span], term.variables[span], term.constants[span])

@@ -131,10 +131,10 @@ class Collector:
             for own_rows, own_variables, own_constants in parts:
                 span = slice(start, start := start + len(own_rows))
                 for position, numbers in enumerate(own_variables):
-                    variables[span, position] = numbers
+                    variables[span, position] = renumber(numbers)
                 for position, values in enumerate(own_constants):
                     constants[span, position] = values
-            terms.append(Term(kernel, rows, renumber(variables), constants))
+            terms.append(Term(kernel, rows, variables, constants))
         return terms
 
 

@@ -22,9 +22,8 @@ def row_values(problem: Problem, x: Floats) -> Floats:
     """The constraints, and after them the objective."""
     values = np.zeros(problem.objective_row + 1)
     with np.errstate(all="ignore"):
-        for term in problem.terms:
-            parts = evaluate(term.kernel, x[term.variables.T], term.constants.T, np)
-            values += np.bincount(term.rows, np.broadcast_to(parts, term.rows.shape), len(values))
+        for term in problem.pieces():
+            np.add.at(values, term.rows, evaluate(term.kernel, x[term.variables.T], term.constants.T, np))
     return values
 
 
@@ -53,11 +52,12 @@ def stationarity(problem: Problem, x: Floats, multipliers: Floats) -> float:
     """The largest error in the Karush-Kuhn-Tucker conditions, with the bounds' multipliers chosen at their best."""
     weights = np.append(multipliers, -1.0 if problem.maximize else 1.0)
     gradient, size = np.zeros(len(x)), np.ones(len(x))
-    for term in problem.terms:
-        if term.variables.size:
-            parts = (weights[term.rows, None] * term_gradients(term, x)).ravel()
-            gradient += np.bincount(term.variables.ravel(), parts, len(x))
-            size += np.bincount(term.variables.ravel(), np.abs(parts), len(x))
+    with np.errstate(all="ignore"):
+        for term in problem.pieces():
+            if term.variables.size:
+                parts = (weights[term.rows, None] * term_gradients(term, x)).ravel()
+                np.add.at(gradient, term.variables.ravel(), parts)
+                np.add.at(size, term.variables.ravel(), np.abs(parts))
     values = row_values(problem, x)[:-1]
     # A slope or a multiplier is an error as far as there is room to follow it.
     room = np.where(gradient > 0, x - problem.lower, problem.upper - x)

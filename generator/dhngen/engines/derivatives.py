@@ -8,7 +8,7 @@ their numbers share one Program.
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -155,8 +155,14 @@ def term_gradients(term: Term, x: Floats) -> Floats:
     if term.kernel == LINEAR:
         return term.constants
     kernel = differentiate(term.kernel, term.variables.shape[1], term.constants.shape[1])
-    gradients = Caller(kernel.gradient.map(len(term.rows)))(x[term.variables].ravel(), term.constants.ravel())
+    gradients = Caller(_mapped(kernel.gradient, len(term.rows)))(x[term.variables].ravel(), term.constants.ravel())
     return gradients.reshape(term.variables.shape)
+
+
+@lru_cache(maxsize=256)
+def _mapped(function: ca.Function, count: int) -> ca.Function:
+    """Setting it up takes longer than a call."""
+    return function.map(count)
 
 
 def constants_of(terms: Sequence[Term]) -> Floats:

@@ -54,14 +54,12 @@ class Hydraulics:
         keys = zip(*fed.T.tolist(), passing, strict=True)
         self.strand = np.array([strands.setdefault(key, len(strands)) for key in keys], dtype=np.int64)
         self._first, self._end = np.array([key[:2] for key in strands], dtype=np.int64).reshape(-1, 2).T
-        self._meshes = [
-            _Mesh(pipes, passing, self.strand, self.strand[chords], friction) for pipes in _meshes(passing, self.strand)
-        ]
+        self._meshes = [_Mesh(pipes, passing, self.strand, friction) for pipes in _meshes(passing, self.strand)]
 
     def strand_flows(self, draw_kg_s: Floats, near_kg_s: Floats | None = None) -> Floats:
         """For what leaves the pipes at each terminal, with a column a time. The roots make up the balance.
 
-        `near_kg_s`, the strands' flows at similar draws, saves iterations.
+        `near_kg_s`, the strands' flows at similar draws, saves iterations. One column of them serves for all times.
         """
         total = np.zeros((len(draw_kg_s) + 1, draw_kg_s.shape[1]))
         np.cumsum(draw_kg_s[self._terminals], axis=0, out=total[1:])
@@ -91,13 +89,13 @@ class Hydraulics:
 class _Mesh:
     """Loops that share pipes. Those of other meshes do not feel their circulation."""
 
-    def __init__(self, pipes: Ints, passing: list[Passing], strand: Ints, chords: Ints, friction: Friction) -> None:
+    def __init__(self, pipes: Ints, passing: list[Passing], strand: Ints, friction: Friction) -> None:
         self.strands, firsts = np.unique(strand[pipes], return_index=True)
         self._friction = friction.among(pipes).in_series(firsts)
         entries = [(loop, column, way) for column, pipe in enumerate(pipes[firsts]) for loop, way in passing[pipe]]
         numbers, columns, ways = np.array(entries).T
         loops, rows = np.unique(numbers, return_inverse=True)
-        self._chords, self._loops = chords[loops], np.zeros((len(loops), len(self.strands)))
+        self._loops = np.zeros((len(loops), len(self.strands)))
         self._loops[rows, columns] = ways
         # Only loops that share a pipe meet in the Jacobian.
         self._pairs = np.nonzero(np.abs(self._loops) @ np.abs(self._loops).T)
@@ -105,27 +103,32 @@ class _Mesh:
 
     def balanced(self, base: Floats, near_kg_s: Floats | None) -> Floats:
         """Add to the tree's flows the circulation at which friction cancels round every loop, by Newton's method."""
+        scale = np.abs(base).max(axis=0)
+        unsettled = np.flatnonzero(scale > 0)
         if near_kg_s is None:
             # Linear resistances of this size split a flow between parallel pipes exactly as rough flow does.
             weighted = self._loops * np.sqrt(self._friction.resistance)
-            circulation = -np.linalg.solve(weighted @ self._loops.T, weighted @ base).astype(np.float64)
+            flow = base - self._loops.T @ np.linalg.solve(weighted @ self._loops.T, weighted @ base)
         else:
-            circulation = near_kg_s[self._chords]
-        scale = np.abs(base).max(axis=0)
-        flow = base + self._loops.T @ (circulation * (scale > 0))
-        unsettled = np.flatnonzero(scale > 0)
+            flow, near = base.copy(), np.broadcast_to(near_kg_s[self.strands], base.shape)[:, unsettled]
+            flow[:, unsettled] -= self._loops.T @ self._step(base[:, unsettled], near, scale[unsettled])
         for _ in range(100):
             if not len(unsettled):
                 break
             columns = unsettled if len(unsettled) < len(scale) else slice(None)  # which is not copied
             part = flow[:, columns]
-            secant, slope = self._friction.linearised(np.maximum(np.abs(part), 1e-7 * scale[unsettled]))
-            jacobian = np.zeros((len(unsettled), len(self._chords), len(self._chords)))
-            jacobian[:, self._pairs[0], self._pairs[1]] = (self._shared @ slope).T
-            step = np.linalg.solve(jacobian, (self._loops @ (secant * part)).T[:, :, None])[:, :, 0].T
+            step = self._step(part, part, scale[unsettled])
             flow[:, columns] = part - self._loops.T @ step
             unsettled = unsettled[np.abs(step).max(axis=0) > 1e-8 * scale[unsettled]]
         return flow
+
+    def _step(self, flow: Floats, about: Floats, scale: Floats) -> Floats:
+        """The circulation that these flows have too much, by the tangents of the losses at the flows `about`."""
+        secant, slope = self._friction.linearised(np.maximum(np.abs(about), 1e-7 * scale))
+        loss = secant * about if flow is about else secant * about + slope * (flow - about)
+        jacobian = np.zeros((len(scale), len(self._loops), len(self._loops)))
+        jacobian[:, self._pairs[0], self._pairs[1]] = (self._shared @ slope).T
+        return np.linalg.solve(jacobian, (self._loops @ loss).T[:, :, None])[:, :, 0].T.astype(np.float64, copy=False)
 
 
 def _forest(

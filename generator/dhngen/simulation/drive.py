@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhngen.network.circuit import Circuit
-from dhngen.network.model import Floats
+from dhngen.network.model import Floats, Ints
 from dhngen.network.schedule import Schedule
 
 
@@ -23,7 +23,7 @@ class Drive:
     share: Floats
     fixed_kg_s: Floats
 
-    def during(self, span: slice) -> "Drive":
+    def during(self, span: slice | Ints) -> "Drive":
         return Drive(**{name: values[..., span] for name, values in vars(self).items()})
 
     def cooling_k(self, arriving_k: Floats) -> Floats:

@@ -122,7 +122,7 @@ def _record(
         return spread
 
     sending, returning = Transport(supply, tap[idle]), Transport(back, back.outlets)
-    contents = first_contents(circuit, back)
+    contents, near_kg_s = first_contents(circuit, back), None
     windows = _windows(circuit, supply, substations, drive, [supply, back])
     for window in ahead(windows) if len(circuit.lines) > _WORTH_A_THREAD else windows:
         now = drive.during(window.span)
@@ -130,7 +130,8 @@ def _record(
         plant_kg_s = now.plant_kg_s(consumer_kg_s)
         leaving_k = window.arriving_k - substations.cooled_k(window.heating_kg_s, now.cooling_k(window.arriving_k))
         supply_kg_s = supply.flows(plant_kg_s, consumer_kg_s, window.inflow.flow_kg_s)
-        return_kg_s = back.flows(consumer_kg_s, plant_kg_s)
+        return_kg_s = back.flows(consumer_kg_s, plant_kg_s, near_kg_s)
+        near_kg_s = return_kg_s[:, -1:]
         if contents is None:
             contents = steady_contents(back, return_kg_s, consumer_kg_s, leaving_k)
         first, last = window.span.start, window.span.stop - 1

@@ -6,11 +6,13 @@ the temperatures that arrive. Since the present depends only on the past, the ea
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from dhngen.compiling import kernel
 from dhngen.network.model import Floats
+from dhngen.network.points import resampled
 from dhngen.simulation.drive import Drive
 from dhngen.simulation.parcels import Contents
 from dhngen.simulation.pipework import Pipework, steady_contents, steady_temperatures
@@ -21,6 +23,8 @@ from dhngen.simulation.transport import Carried, Inflow, Transport
 WINDOW_LINE_STEPS = 160_000
 WINDOW_STEPS = (240, 720)
 MAX_ROUNDS = 14
+# The first rounds only improve the guess, so they take several steps as one.
+ROUGH_ROUNDS, ROUGH_STEPS = 3, 8
 # A flow has settled when its correction is below this share: what 0.01 K does to water that cools by 20 K.
 FLOW_TOLERANCE = 5e-4
 
@@ -51,19 +55,28 @@ def supply_windows(
     transport = Transport(pipework, pipework.outlets)
     most_steps = int(np.clip(WINDOW_LINE_STEPS / max(len(pipework.lines), 1), *WINDOW_STEPS))
     first, steps, end = 0, most_steps, len(drive.time_s) - 1
+    near_kg_s = None
     while first < end:
         allowed = int(drive.time_s.searchsorted(drive.time_s[first] + max_window_s)) - 1
         last = min(first + steps, end, max(allowed, first + 1))
         guess_k = known_k[:, np.minimum(np.arange(last - first + 1), known_k.shape[1] - 1)]
-        window, settled = _settle(transport, substations, contents, drive, first, guess_k)
+        settle = partial(_settle, transport, substations, contents)
+        if last - first > 4 * ROUGH_STEPS:
+            times = np.arange(first, last + 1)
+            some = np.append(times[:-1:ROUGH_STEPS], last)
+            rough, _ = settle(drive.during(some), 0, guess_k[:, some - first], near_kg_s, ROUGH_ROUNDS)
+            guess_k = resampled(rough.arriving_k, drive.time_s[some], drive.time_s[times])
+            near_kg_s = rough.inflow.flow_kg_s[:, some.searchsorted(times)]
+        window, settled = settle(drive, first, guess_k, near_kg_s, MAX_ROUNDS)
         known_k = window.arriving_k[:, settled:]
         if first + settled < last:
-            steps = max(2 * settled, 16)
-            window, _ = _settle(transport, substations, contents, drive, first, window.arriving_k[:, : settled + 1], 1)
+            steps = min(max(2 * settled, 16), most_steps)
+            guess_k, near_kg_s = window.arriving_k[:, : settled + 1], window.inflow.flow_kg_s[:, : settled + 1]
+            window, _ = settle(drive, first, guess_k, near_kg_s, 1)
         else:
             steps = min(2 * steps, most_steps)
         yield window
-        contents, first = window.carried.contents(), first + settled
+        contents, first, near_kg_s = window.carried.contents(), first + settled, window.inflow.flow_kg_s[:, -1:]
 
 
 def _settle(
@@ -73,13 +86,16 @@ def _settle(
     drive: Drive,
     first: int,
     guess_k: Floats,
-    rounds: int = MAX_ROUNDS,
+    flow_kg_s: Floats | None,
+    rounds: int,
 ) -> tuple[Window, int]:
-    """A window as long as the guess, and how many of its steps have settled: one at least, so that time advances."""
+    """A window as long as the guess, and how many of its steps have settled: one at least, so that time advances.
+
+    `flow_kg_s` are strands' flows near those that it will have, if any are known.
+    """
     span = slice(first, first + guess_k.shape[1])
     drive = drive.during(span)
     heating_kg_s = np.ascontiguousarray(substations.heating_kg_s(drive.need, drive.cooling_k(guess_k)))
-    flow_kg_s = None
     damping, earlier = np.ones(guess_k.shape), np.zeros(guess_k.shape)
     for done in range(1, rounds + 1):
         consumer_kg_s = heating_kg_s + substations.bypass_kg_s

@@ -59,6 +59,12 @@ class Limits:
         rows = np.flatnonzero(miss != 0)
         return rows, np.where(miss[rows] < 0, self.price_below[rows], self.price_above[rows])
 
+    def paid(self, sides: Floats) -> Floats:
+        """The multipliers of limits that are missed on these sides, which are their prices."""
+        (rows, prices), multipliers = self.priced(sides), np.zeros(len(sides))
+        multipliers[rows] = sides[rows] * prices
+        return multipliers
+
 
 @kernel
 def _miss(values: Floats, lower: Floats, upper: Floats, miss: Floats) -> None:
@@ -139,6 +145,10 @@ def _among(blocks: Sequence[Block], chosen: Sequence[bool]) -> np.ndarray:
     return np.repeat(np.array(chosen, dtype=bool), [block.size for block in blocks])
 
 
+def _blocks_of(blocks: Sequence[Block], numbers: Ints) -> Ints:
+    return np.searchsorted([block.span.stop for block in blocks], numbers, side="right")
+
+
 def _take_others(problem: Problem, others: frozenset[str], time: Ints, kind: Ints, lasting: np.ndarray) -> Ints:
     """Makes controls of the other variables that no equation determines, and gives the equations that are left over."""
     if not others:
@@ -165,7 +175,7 @@ def _take_others(problem: Problem, others: frozenset[str], time: Ints, kind: Int
 def _rows(problem: Problem, time: Ints, kind: Ints) -> tuple[Ints, np.ndarray]:
     """The time point of each row, which is that of its latest variable, and whether it is a limit."""
     latest, holds = np.zeros(problem.objective_row + 1, dtype=np.int64), np.zeros((4, problem.objective_row + 1), bool)
-    for term in problem.terms:
+    for term in problem.pieces():
         for variables in term.variables.T:
             np.maximum.at(latest, term.rows, time[variables])
             holds[kind[variables], term.rows] = True
@@ -205,10 +215,9 @@ def _limits(
     kept = ~slack & (limit >= 0)
     entries = np.append(coefficient[kept], np.ones(len(bounded)))
     positions = np.append(limit[kept], np.arange(len(rows), count)), place[np.append(variable[kept], bounded)]
-    blocks = [
-        np.repeat(np.arange(len(b)), [block.size for block in b]) for b in (problem.constraints, problem.variables)
-    ]
-    family = np.append(blocks[0][rows], len(problem.constraints) + blocks[1][bounded])
+    family = np.append(
+        _blocks_of(problem.constraints, rows), len(problem.constraints) + _blocks_of(problem.variables, bounded)
+    )
     limits = Limits(
         Sparse.placed(*positions, entries, (count + 1, int(place.max()) + 1)),
         sum(float(term.constants.sum()) for term in problem.terms if term.kernel == CONSTANT),

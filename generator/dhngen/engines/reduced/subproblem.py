@@ -105,8 +105,7 @@ class Subproblem:
         self._admit(self._unseen(np.flatnonzero(held)))
         for round_ in range(_ROUNDS):
             rows, norms = self._working, self._norms
-            weights, (paid, prices) = np.zeros(len(values)), limits.priced(missed)
-            weights[paid], weights[-1] = missed[paid] * prices, cost
+            weights = np.append(limits.paid(missed), cost)
             weights[rows] = 0
             # A limit that the controls hardly move lies absurdly far away. Just out of reach does as well.
             room = (np.array([limits.lower[rows], limits.upper[rows]]) - values[rows]) / norms
@@ -126,10 +125,10 @@ class Subproblem:
             controls, at_bound, held[rows], missed[rows] = state.x, state.at_bound, state.held, state.missed
             weights[rows] = state.multipliers / norms
             variables, change = self._derivatives.change(controls)
-            miss = limits.miss(values + change)
+            miss = limits.miss(reached := values + change)
             surprise, paid = np.abs(miss), np.flatnonzero(missed != 0)
             edge = np.where(missed[paid] < 0, limits.lower[paid], limits.upper[paid])
-            surprise[paid] = missed[paid] * (edge - (values + change)[paid])
+            surprise[paid] = missed[paid] * (edge - reached[paid])
             wrong = np.flatnonzero((surprise > MISSED) & ~self._seen)
             if not len(wrong) or round_ + 1 == _ROUNDS or time.monotonic() > deadline:
                 break
@@ -139,11 +138,9 @@ class Subproblem:
             wrong = wrong[~lost]
             self._admit(_worst_of_each(wrong, surprise[wrong], limits.group[wrong], 2 ** min(round_ + 1, 5)))
 
-        stuck = self._seen.copy()
-        stuck[self._working] = False
+        stuck = np.setdiff1d(np.flatnonzero(self._seen), self._working)
         held[stuck], missed[stuck] = 0, np.sign(miss[stuck]) * (np.abs(miss[stuck]) > MISSED)
-        weights[:-1][stuck], (paid, prices) = 0, limits.priced(missed * stuck)
-        weights[paid] = missed[paid] * prices
+        weights[stuck] = limits.paid(missed)[stuck]
         return Step(controls, variables, change, weights[:-1], Sides(at_bound, held, missed))
 
 
