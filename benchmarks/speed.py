@@ -3,7 +3,7 @@
     python -m benchmarks.speed [--release PYTHON]
 
 PYTHON is the interpreter of an environment that has the earlier release. The town needs DHNGEN_DATA to lead to a
-folder that holds verbier-day. It takes about ten minutes, on Linux or macOS.
+folder that holds verbier-day. It takes about 25 minutes, on Linux or macOS.
 """
 
 import argparse
@@ -26,8 +26,10 @@ from benchmarks.tables import machine, markdown
 from dhngen.inputs.writer import write_instance
 from dhngen.network.model import Network, Series
 
-SHORT_S = 25  # a shorter run is repeated, and the median of three counts
+TURNS = 5
 BARE = "--no-verify"
+
+Command = tuple[Any, ...]  # an interpreter, and the words after `dhngen`
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class Timed:
         return f"{self.summary['cost_eur']:.2f}" + ("" if self.summary["status"] == "optimal" else ", not optimal")
 
 
-def _once(python: str, words: list[str], folder: Path) -> Timed:
+def _once(command: Command, folder: Path) -> Timed:
+    python, *words = map(str, (*command, "--out", folder) if command[1] == "solve" else command)
     # As after an installation, Python's own modules are compiled already.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     quiet = subprocess.DEVNULL
@@ -63,16 +66,15 @@ def _once(python: str, words: list[str], folder: Path) -> Timed:
     return Timed(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), folder)
 
 
-def timed(work: Path, pythons: list[str], command: str, *arguments: object) -> list[Timed]:
-    """One for each interpreter. They take turns, since the machine's speed drifts."""
-    print("dhngen", command, *arguments, file=sys.stderr)
-    folders = [Path(tempfile.mkdtemp(dir=work)) for _ in pythons]
-    runs: list[list[Timed]] = [[] for _ in pythons]
-    for _ in range(3):
-        for python, folder, done in zip(pythons, folders, runs, strict=True):
-            if not done or done[0].seconds < SHORT_S:
-                out = ["--out", str(folder)] * (command == "solve")
-                done.append(_once(python, [command, *map(str, arguments), *out], folder))
+def in_turns(work: Path, commands: list[Command]) -> list[Timed]:
+    """The median of each. They take turns, since the machine's speed drifts."""
+    for _, *words in commands:
+        print("dhngen", *words, file=sys.stderr)
+    folders = [Path(tempfile.mkdtemp(dir=work)) for _ in commands]
+    runs: list[list[Timed]] = [[] for _ in commands]
+    for _ in range(TURNS):
+        for command, folder, done in zip(commands, folders, runs, strict=True):
+            done.append(_once(command, folder))
     return [replace(done[0], seconds=statistics.median(run.seconds for run in done)) for done in runs]
 
 
@@ -99,46 +101,51 @@ def beside(other: str, pairs: dict[str, list[Timed]]) -> str:
     return markdown(["run", "s", "MB", "EUR", f"{other}: s", "MB", "EUR", "times as fast"], rows)
 
 
-def growth(bare: dict[str, list[Timed]], smaller: dict[str, str]) -> str:
+def growth(work: Path, town: Path | None) -> str:
+    def bare(network: Network) -> Command:
+        write_instance(network, folder := Path(tempfile.mkdtemp(dir=work), "instance"))
+        return sys.executable, "solve", folder, BARE
+
+    aroma = dhngen.load("aroma")
+    finer = dhngen.load("aroma", {"time.step_s": 300})
+    families = [{"aroma": aroma, "aroma, 300 s steps": finer, "aroma, a week": week_of(aroma)}]
+    if town:
+        families.append({name: copies_of(dhngen.load(town), n) for name, n in (("one town", 1), ("ten towns", 10))})
     rows = []
-    for name, small in smaller.items():
-        run, base = bare[name][0], bare[small][0]
-        ratios = run.summary["variables"] / base.summary["variables"], run.seconds / base.seconds
-        rows.append([name, f"{run.summary['variables']:,}", *run.cells, small, *(f"{ratio:.1f}" for ratio in ratios)])
-    return markdown(["day", "variables", "s", "MB", "against", "times the variables", "times the time"], rows)
+    for family in families:
+        runs = in_turns(work, [bare(network) for network in family.values()])
+        for name, run in zip(family, runs, strict=True):
+            ratios = run.summary["variables"] / runs[0].summary["variables"], run.seconds / runs[0].seconds
+            rows.append([name, f"{run.summary['variables']:,}", *run.cells, *(f"{ratio:.1f}" for ratio in ratios)])
+    return markdown(["day", "variables", "s", "MB", "times the variables", "times the time"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", metavar="PYTHON")
-    ours = [sys.executable]
-    both = [*ours, *filter(None, [parser.parse_args().release])]
+    pythons = [sys.executable, *filter(None, [parser.parse_args().release])]
     with tempfile.TemporaryDirectory() as folder:
         work = Path(folder)
-        _once(ours[0], ["solve", "aroma", "--out", str(work / "first")], work)  # which may have to compile
-        days: dict[str, object] = {"aroma": "aroma", "street": "street"}
-        made, smaller = {"aroma, a week": week_of(dhngen.load("aroma"))}, {"aroma, 300 s steps": "aroma"}
-        smaller["aroma, a week"] = "aroma"
-        if (town := Path(os.environ.get("DHNGEN_DATA", folder), "verbier-day")).exists():
-            days["verbier-day"] = town
-            made |= {name: copies_of(dhngen.load(town), count) for name, count in (("one town", 1), ("ten towns", 10))}
-            smaller |= {"one town": "street", "ten towns": "one town"}
 
-        default = {name: timed(work, both, "solve", day) for name, day in days.items()}
-        bare = {name: timed(work, both, "solve", day, BARE) for name, day in days.items()}
-        bare["aroma, 300 s steps"] = timed(work, both, "solve", "aroma", "--step", 300, BARE)
+        def each(*words: object) -> list[Timed]:
+            return in_turns(work, [(python, *words) for python in pythons])
+
+        _once((sys.executable, "solve", "aroma"), work / "first")  # which may have to compile
+        town = path if (path := Path(os.environ.get("DHNGEN_DATA", folder), "verbier-day")).exists() else None
+        days = {"aroma": "aroma", "street": "street"} | ({"verbier-day": str(town)} if town else {})
+        default = {name: each("solve", day) for name, day in days.items()}
+        bare = {name: each("solve", day, BARE) for name, day in days.items()}
+        bare["aroma, 300 s steps"] = each("solve", "aroma", "--step", 300, BARE)
         pairs = {f"`solve` {name}": runs for name, runs in default.items()}
         pairs |= {f"`solve {BARE}` {name}": runs for name, runs in bare.items()}
-        if "verbier-day" in days:
-            pairs["`verify` verbier-day"] = timed(work, both, "verify", bare["verbier-day"][-1].folder)
-        for number, (name, network) in enumerate(made.items()):
-            write_instance(network, work / f"made{number}")
-            bare[name] = timed(work, ours, "solve", work / f"made{number}", BARE)
+        if town:
+            pairs["`verify` verbier-day"] = each("verify", bare["verbier-day"][-1].folder)
         ipopt = {
-            n: [bare[n][0], *timed(work, ours, "solve", n, BARE, "--solver", "ipopt")] for n in ("aroma", "street")
+            name: in_turns(work, [(sys.executable, "solve", name, BARE, *more) for more in ((), ("--solver", "ipopt"))])
+            for name in ("aroma", "street")
         }
-        released = [beside("release", pairs)] if len(both) > 1 else []
-        print(machine(), by_default(default), *released, growth(bare, smaller), beside("Ipopt", ipopt), sep="\n")
+        released = [beside("release", pairs)] if len(pythons) > 1 else []
+        print(machine(), by_default(default), *released, growth(work, town), beside("Ipopt", ipopt), sep="\n")
 
 
 if __name__ == "__main__":

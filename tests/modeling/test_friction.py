@@ -90,6 +90,18 @@ def test_friction_cancels_round_every_loop_from_still_to_rough_flow():
     assert np.all(np.abs(lost_bar[circuit.heads] - lost_bar[circuit.tails] - own_bar) <= 1e-9 * np.abs(own_bar).max(0))
 
 
+@pytest.mark.parametrize("law", [smooth, lambda network: network], ids=["colebrook", "nikuradse"])
+@pytest.mark.parametrize("times", [0, 1e-6, 1, -1, 1e4])
+def test_flows_do_not_depend_on_the_guess(law, times):
+    circuit, random = build_circuit(law(dhngen.load("aroma"))), np.random.default_rng(0)
+    taken = [scale * random.random(len(circuit.consumers)) ** 4 for scale in (1, 0, *np.geomspace(1e-3, 100, 40))]
+    draws = np.array([circuit.draws(each, each.sum(keepdims=True)) for each in taken]).T
+    hydraulics = circuit.hydraulics()
+    unguided = hydraulics.strand_flows(draws)
+    for near in (times * unguided[:, :1], times * unguided[:, ::-1]):
+        assert np.all(np.abs(hydraulics.strand_flows(draws, near) - unguided) <= 1e-7 * np.abs(unguided).max(axis=0))
+
+
 @pytest.mark.parametrize("reversing", [True, False], ids=["reversing", "still"])
 def test_both_solvers_plan_through_zero_flow(reversing):
     network = smooth(case("reversing-link", horizon_h=4))

@@ -68,13 +68,14 @@ def test_arrays_that_prove_too_small_change_nothing(monkeypatch):
         assert np.array_equal(getattr(tight, name), getattr(ample, name)), name
 
 
-def test_the_short_windows_of_a_large_network_give_the_same_temperatures(monkeypatch):
+@pytest.mark.parametrize(("name", "value"), [("WINDOW_LINE_STEPS", 1), ("ROUGH_STEPS", 10**6)])
+def test_neither_short_windows_nor_rough_rounds_change_the_temperatures(name, value, monkeypatch):
     network = read_instance("aroma")
-    long = simulate(network, zigzag(network))
-    monkeypatch.setattr(supply, "WINDOW_LINE_STEPS", 1)
-    short = simulate(network, zigzag(network))
+    usual = simulate(network, zigzag(network))
+    monkeypatch.setattr(supply, name, value)
+    other = simulate(network, zigzag(network))
     # Each run is settled to about 0.01 K.
-    assert 0 < np.abs(short.consumer_supply_temperature_c - long.consumer_supply_temperature_c).max() < 0.02
+    assert 0 < np.abs(other.consumer_supply_temperature_c - usual.consumer_supply_temperature_c).max() < 0.02
 
 
 def test_flows_that_are_no_numbers_never_reach_the_parcels():
