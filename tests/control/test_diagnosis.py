@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from control.plans import plan
+from control.plans import plan, slow_unless
 from dhngen.control.diagnosis import Violation, explain
 
 SHORT = {"time.horizon_h": 6}
@@ -33,7 +33,7 @@ def violation(fault, solver="auto"):
     return result, max(found, key=lambda each: each["amount"])
 
 
-@pytest.mark.parametrize("solver", ["auto", "ipopt"])
+@pytest.mark.parametrize("solver", ["auto", slow_unless(False, "ipopt")])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_fault_is_named_with_place_time_size_and_advice(fault, solver):
     result, found = violation(fault, solver)

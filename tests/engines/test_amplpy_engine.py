@@ -256,7 +256,7 @@ def test_an_error_in_a_file_has_its_line(engine_name, write):
     ("case", "variant", "start"),
     [
         ("awkward-names", "smooth-upwind", "guided"),
-        ("reversing-link", "mpcc-euler", "guided"),
+        pytest.param("reversing-link", "mpcc-euler", "guided", marks=pytest.mark.slow),
         ("base", "nlp-central", "instantaneous"),
     ],
 )

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pytest
 
+from dhngen.inputs.fields import Field
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.schedule import read_schedule
 from dhngen.inputs.series import read_series
@@ -148,12 +149,12 @@ def test_a_schedule(tmp_path):
     undated = read_instance(CASES / "base")
     assert timestamps(undated, [0]) is None
     with pytest.raises(InputError, match=r"set time\.start"):
-        read_series(path, undated, ["main"])
+        read_schedule(path, undated)
     network = read_instance(CASES / "base", {"time.start": datetime(2024, 1, 24)})
-    series = read_series(path, network, ["main", "other"], required=False)
-    assert (series.time_h.tolist(), series.columns["main"].tolist()) == ([0, 24], [80.5, 90])
+    schedule = read_schedule(path, network)
+    assert (schedule.time_h.tolist(), schedule.supply_temperature_c.tolist()) == ([0, 24], [[80.5, 90]])
     with pytest.raises(InputError, match='no column for "other"'):
-        read_series(path, network, ["main", "other"])
+        read_series(path, network, ["main", "other"], Field("value", "", "Any number."))
 
 
 def test_a_day_out_of_a_real_year(tmp_path):

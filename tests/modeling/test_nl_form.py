@@ -59,6 +59,7 @@ def both_forms(network, folder, **options):
     return emitted(network, folder, **options).problem()
 
 
+@pytest.mark.slow
 @each_solved_day
 def test_same_objective_and_violations_at_and_around_the_solution(name, variant, tmp_path):
     problem = both_forms(case(name), tmp_path, variant=variant)

@@ -120,7 +120,7 @@ def prepared(
     happening = during(forecast, 0, float(hours))
     if actual is not None:
         ids = [consumer.id for consumer in network.consumers]
-        happening = replace(happening, demand=read_series(actual, happening, ids, field=DEMAND))
+        happening = replace(happening, demand=read_series(actual, happening, ids, DEMAND))
     followed = None if curve is None else curve_for(curve, forecast)
     return forecast, happening, Rules(float(every), float(horizon), float(reserve), followed)
 

@@ -1,7 +1,5 @@
 """Reads what the plants do over time, from a schedule file, a DataFrame or a result."""
 
-import warnings
-from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -35,9 +33,7 @@ _FIELDS = {  # by what follows the plant's id in the header
 }
 
 
-def read_schedule(
-    schedule: "str | Path | pd.DataFrame", network: Network, *, warn: Callable[[str], object] = warnings.warn
-) -> Schedule:
+def read_schedule(schedule: "str | Path | pd.DataFrame", network: Network) -> Schedule:
     """A schedule file, or the plants.csv of a result, or a DataFrame like either.
 
     A schedule file has `time_h` (or `time`) and each plant's supply temperature under its id. A plant may also have
@@ -54,7 +50,7 @@ def read_schedule(
 
     titles = [f"{name}{suffix}" for suffix in _FIELDS for name in ids]
     fields = {f"{name}{suffix}": field for suffix, field in _FIELDS.items() for name in ids}
-    series = table_series(table, network, fields, findings, required=False, warn=warn)
+    series = table_series(table, network, fields, findings, required=False)
     absent = np.full(len(series.time_h), np.nan)
     supply_c, share, flow_kg_s = np.split(np.array([series.columns.get(title, absent) for title in titles]), 3)
     shared, fixed = ~np.isnan(share[:, 0]), ~np.isnan(flow_kg_s[:, 0])

@@ -4,7 +4,7 @@ import json
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,52 +22,32 @@ from dhngen.tables.workbook import Sheets
 if TYPE_CHECKING:
     import pandas as pd
 
-_ANY_NUMBER = Field("value", "", "Any finite number.")
 
-
-def read_series(
-    path: "str | Path | pd.DataFrame",
-    network: Network,
-    ids: Sequence[str],
-    *,
-    required: bool = True,
-    held: bool = False,
-    field: Field = _ANY_NUMBER,
-    warn: Callable[[str], object] = warnings.warn,
-) -> Series:
+def read_series(path: "str | Path | pd.DataFrame", network: Network, ids: Sequence[str], field: Field) -> Series:
     """A file with `time_h` or timestamps and a column an id, checked to cover the network's horizon.
 
-    Unless `required`, an id may have no column. With `held`, the last row need not reach the horizon's end.
     `field.allowed` bounds the values, and they are converted to `field.unit`.
     """
     findings = Findings()
     source = Path(path) if isinstance(path, str | PathLike) else frame_sheets(path, field.name)
     table = series_table(source, ids, findings, network.files.encoding)
-    fields = dict.fromkeys(ids, field)
-    return table_series(table, network, fields, findings, required=required, held=held, warn=warn)
+    return table_series(table, network, dict.fromkeys(ids, field), findings)
 
 
 def table_series(
-    table: Table,
-    network: Network,
-    fields: Mapping[str, Field],
-    findings: Findings,
-    *,
-    required: bool = True,
-    held: bool = False,
-    warn: Callable[[str], object] = warnings.warn,
+    table: Table, network: Network, fields: Mapping[str, Field], findings: Findings, *, required: bool = True
 ) -> Series:
-    """As `read_series`, of a table that is read already, with a field for each id."""
+    """As `read_series`, of a table that is read already. Unless `required`, an id may have no column."""
     with findings.collecting():
         time = find_time_columns(table, fields)
         found, extra = id_columns(table, time, fields, findings)
         report_unmatched(table, extra, [name for name in fields if name not in found], findings, required, bool(found))
-        columns = {name: Column(at, fields[name], held, unit=unit) for name, (at, unit) in found.items()}
+        columns = {name: Column(at, fields[name], False, unit=unit) for name, (at, unit) in found.items()}
         reading = Reading(table, time, columns, lambda title, cell: f"keep the rows of one, such as {quoted(cell)}")
         courses, _ = read_courses(reading, network.time, network.files, findings)
     findings.raise_errors()
     for warning in findings.warnings:
-        warn(warning)
+        warnings.warn(warning, stacklevel=1)
     return joined(courses, network.time.horizon_h)
 
 
