@@ -10,6 +10,7 @@ import dhngen
 from benchmarks import robustness
 from control.plans import command, network, plan, slow_unless
 from control.test_cases import COSTS_EUR
+from dhngen.control.chain import Planner
 from dhngen.control.refinement import Refinement
 from dhngen.control.runner import Runner
 from dhngen.network.model import Series
@@ -157,3 +158,18 @@ def test_a_day_that_only_the_grid_makes_possible_ends_infeasible_under_safe_alon
     assert (plain.exit_code, command("solve", CASES / "base", *tight, "--safe", "--out", tmp_path).exit_code) == (0, 3)
     for words in ("but it does not hold", "The best plan by its replay was kept", "max_heat_kw"):
         assert words in plain.stdout
+
+
+def test_the_refinement_starts_from_its_plan_wherever_the_model_has_moved(monkeypatch):
+    """A search keeps its best plan, which need not be its last."""
+    day = network("base", {"time.horizon_h": 8})
+    undisturbed, planned = dhngen.solve(day), Planner.plan
+
+    def plan_and_move_on(planner):
+        best = planned(planner)
+        planner.model.write("supply_temperature", planner.model.read("supply_temperature") + 7)
+        return best
+
+    monkeypatch.setattr(Planner, "plan", plan_and_move_on)
+    assert undisturbed.summary["refine"]["rounds"] > 0
+    assert dhngen.solve(day).plants.equals(undisturbed.plants)

@@ -1,6 +1,7 @@
 """Program's gathered and scattered derivatives against CasADi's own, on random sums of terms."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import casadi as ca
 import numpy as np
@@ -9,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dhngen.ampl.operators import evaluate
-from dhngen.ampl.problem import LINEAR, Term
+from dhngen.ampl.problem import LINEAR, Problem, Term
+from dhngen.engines.conditions import row_values, stationarity
 from dhngen.engines.derivatives import Caller, Program, constants_of, fingerprint, term_gradients
 
 VARIABLES, ROWS = 4, 3
@@ -85,3 +87,16 @@ def test_the_fingerprint_sees_all_but_the_constants():
     changes = {"kernel": ("x", 0), "rows": term.rows[::-1], "variables": term.variables[::-1]}
     others = [fingerprint([replace(term, **{name: value})]) for name, value in changes.items()]
     assert len({fingerprint([term]), fingerprint([term], "option"), *others}) == 5
+
+
+@given(st.lists(KERNELS, max_size=3), st.integers(0, 2**32))
+def test_the_conditions_do_not_depend_on_the_size_of_their_pieces(kernels, seed):
+    random = np.random.default_rng(seed)
+    x, multipliers = random.uniform(-1, 1, VARIABLES), random.normal(size=ROWS - 1)
+    bounds = x - 1, x + 1, -np.ones(ROWS - 1), np.ones(ROWS - 1)
+    problem = Problem(tuple(random_terms(kernels, random)), x, *bounds, (), (), False, np.zeros((0, 2), dtype=int))
+    program = Program(problem.terms, VARIABLES, ROWS)
+    whole = stationarity(problem, x, multipliers)
+    with patch("dhngen.ampl.problem._PIECE", 2):
+        assert row_values(problem, x) == pytest.approx(Caller(program.rows)(x, constants_of(problem.terms)), abs=1e-10)
+        assert stationarity(problem, x, multipliers) == pytest.approx(whole, abs=1e-12)

@@ -50,9 +50,9 @@ class Planner:
         data = model_data(circuit, variant, self.settings.relaxed)
         return LoadedModel(self.engine, circuit, data, self.settings.complements, self.settings.edit)
 
-    def refine_model(self, circuit: Circuit) -> None:
-        """Goes on from the present point with the model of a refined plan, on this circuit's cells."""
-        values, old = self.model.values(), self.model
+    def refine_model(self, circuit: Circuit, point: Values) -> None:
+        """Goes on from that point with the model of a refined plan, on this circuit's cells."""
+        values, old = dict(point), self.model
         self.close()
         self.engine = open_engine(self.settings.engine, self.settings.compiled)
         self.model = self.runner.model = self._loaded(circuit, old.variant.using(frozenset({"refined"})))

@@ -89,7 +89,8 @@ class Refinement:
 
     def _prepared(self) -> Values:
         planner, operation = self._planner, self.bare.plan.operation
-        planner.refine_model(operation.circuit if planner.settings.variant.from_paper else by_residence_time(operation))
+        circuit = operation.circuit if planner.settings.variant.from_paper else by_residence_time(operation)
+        planner.refine_model(circuit, self.bare.plan.point)
         planner.runner.conceding = self.bare.plan.status != "infeasible"
         self._scale.calm(planner.model)
         parameters = {name: planner.model.read(name) for name in PARAMETERS if name in planner.model.outline}
@@ -109,7 +110,7 @@ class Refinement:
                 wanted["flow_margin"] = np.maximum(wanted["flow_margin"], least_flows(last.plan.operation, part))
             elif slugs:
                 wanted["supply_floor"] = supply_floors(last, self._hottest.supply_c)
-            self._planner.model.restore(last.point)
+            self._planner.model.restore(last.plan.point)
             trial = self._solved(partly(last, wanted, share), pull=_FIRST_PULL * 2 ** (rounds - 1))
             if trial is None or trial.plan.status == "infeasible" != last.plan.status:
                 share /= 2  # the day does not allow so much
@@ -141,7 +142,7 @@ class Refinement:
         began = time.perf_counter()
         replay = replay_operation(plan.operation, self._planner.settings.progress, self._hottest)
         self.replay_seconds += time.perf_counter() - began
-        return Trial(plan, replay, self._planner.model.values(), parameters, self._followed_h)
+        return Trial(plan, replay, parameters, self._followed_h)
 
     def _explained(self, best: Trial) -> Iterator[str]:
         """Why no plan became true, and what to try."""

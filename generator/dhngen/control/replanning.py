@@ -128,4 +128,5 @@ def _memory_of(trial: Trial, sized_kg_s: float) -> Memory | None:
         return None
     learnt = corrected(trial, rounds=1, slugs=trial.replay.avoidable_shortfall_k > SLUG_K)
     lines = {line.name: (line.sign, line.cells) for line in trial.plan.operation.circuit.lines}
-    return Memory(lines, sized_kg_s, Scale.of(trial), trial.point, {n: learnt[n] for n in PARAMETERS if n in learnt})
+    parameters = {name: learnt[name] for name in PARAMETERS if name in learnt}
+    return Memory(lines, sized_kg_s, Scale.of(trial), trial.plan.point, parameters)

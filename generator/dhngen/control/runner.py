@@ -36,6 +36,7 @@ class Plan:
     files: Callable[[], dict[str, str]]  # the AMPL files that were solved
     own_variables: list[OwnVariable]  # of an edited model
     edited: bool
+    point: Values  # the model's variables; the model itself may have moved on to a plan that proved worse
 
     @property
     def cost_eur(self) -> float:
@@ -145,10 +146,8 @@ class Runner:
             operation, model.variant.has("valves"), -model.read("arrival_margin") if refined else None
         ) + slack_violations(model, slack_sizes(model))
         status = "infeasible" if violations else "optimal" if outcome.optimal and attempt.holds else "feasible"
-        files, edit = partial(model.files, data, start), model.edit
-        return Plan(
-            status, operation, attempt, violations, fixed, files, model.own_variables(), bool(edit and edit.names)
-        )
+        files, edited = partial(model.files, data, start), bool(model.edit and model.edit.names)
+        return Plan(status, operation, attempt, violations, fixed, files, model.own_variables(), edited, model.values())
 
     def _settled(self, attempt: Attempt) -> Attempt:
         """The same point, with data under which it has no slack from margins, and the objective is its cost.

@@ -22,7 +22,6 @@ STORED_SHARE = 0.002  # of the day's demand
 class Trial:
     plan: Plan
     replay: Replay
-    point: Values  # the model's variables
     parameters: Values  # the corrections and margins that it was made with
     followed_h: float = math.inf  # if another plan takes over, only what happens until then must be true
 
