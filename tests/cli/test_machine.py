@@ -1,6 +1,7 @@
 """The commands on machines that are not ours: other encodings, Ctrl-C at any moment, too little memory."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -140,6 +141,12 @@ def test_results_in_place_of_an_instance_are_named_as_such(name, folder):
     done = command(name, folder)
     assert (done.exit_code, len(done.stderr.splitlines())) == (2, 1)
     assert "these are results" in done.stderr
+
+
+def test_results_that_hide_a_bundled_network_say_so(tmp_path, monkeypatch):
+    shutil.copytree(RESULT, tmp_path / "aroma")
+    monkeypatch.chdir(tmp_path)
+    assert "they hide the bundled aroma" in command("check", "aroma").stderr
 
 
 @pytest.mark.parametrize(

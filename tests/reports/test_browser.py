@@ -100,6 +100,8 @@ def test_an_infeasible_day_begins_with_what_it_breaks(opened, tmp_path):
         assert "no saving to show" in page.inner_text("#saving")
         assert "to node B, which breaks a pressure limit" in page.inner_text("#plot-pressure")
         assert {"Lower limit", "Ground (right)"} <= set(page.locator("#plot-pressure .legend span").all_text_contents())
+        # The headline tells of the replay, so the plots must show it.
+        assert "Replay" in texts(page, "#plot-coldest-consumer .legend span")
 
 
 def texts(page, selector):

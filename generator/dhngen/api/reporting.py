@@ -64,8 +64,8 @@ def report(
         tell("reading the result")
         result = result if isinstance(result, Result) else load_result(result)
         other = None if against is None else _other(result, against, verify, tell)
-        # A simulation is its own replay, and an infeasible plan is not one to follow.
-        replayed = _replayed(result, "the plan", tell) if verify and result.status in ("optimal", "feasible") else None
+        # A simulation is its own replay.
+        replayed = _replayed(result, "the plan", tell) if verify and result.status != "simulated" else None
         result = _with_replay(result, replayed)
         reference = _no_saving(result) or other or _no_constant(result, baseline)
         if reference is None:

@@ -46,6 +46,8 @@ def refuse_results(folder: Path) -> None:
         advice = f"`dhngen report {folder}` shows them, and their input is {folder / 'instance'}"
     else:
         return
+    if str(folder) in bundled_instances():
+        advice += f"; they hide the bundled {folder}, so rename their folder to use that"
     raise Place(str(folder)).refusal(f"these are results, and an instance is needed here; {advice}")
 
 
