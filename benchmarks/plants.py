@@ -1,4 +1,4 @@
-"""Real plants: a day of each month of the season data, and a town with a heat pump and a tank.
+"""Real plants: a day of each month of the season data, a week of them, and a town with a heat pump and a tank.
 
 DHNGEN_DATA=... python -m benchmarks.plants
 """
@@ -33,6 +33,10 @@ def timed(network: Network) -> tuple[Result, float]:
     return dhngen.solve(network), time.perf_counter() - began
 
 
+def verdict(result: Result) -> str:
+    return f"{result.status}, {'and holds' if result.summary['replay']['holds'] else 'but does not hold'}"
+
+
 def with_pump_and_tank(town: Network) -> Network:
     """At the main plant: a heat pump for a third of the peak, a tank for two hours of it, and a dear evening."""
     main, peak_kw = town.main_plant.id, float(town.demand_kw(town.time.points_h).sum(axis=0).max())
@@ -55,6 +59,7 @@ def main() -> None:
     days = [timed(dhngen.load(data / "season", {"time.start": f"2019-{m:02}-15T00:00:00"})) for m in range(1, 13)]
     true = sum(day.status == "optimal" and day.summary["replay"]["holds"] for day, _ in days)
     gap = max(abs(day.cost_eur - day.summary["replay"]["cost_eur"]) / turnover_eur(day) for day, _ in days)
+    week, week_s = timed(dhngen.load(data / "season", {"time.start": "2019-01-14T00:00:00", "time.horizon_h": 168}))
     town = dhngen.load(data / "verbier-day")
     (_, plain_s), (real, real_s) = timed(town), timed(with_pump_and_tank(town))
     median_s = statistics.median(seconds for _, seconds in days)
@@ -62,11 +67,11 @@ def main() -> None:
         ["season days that are `optimal` and hold", f"{true} of {len(days)}"],
         ["planned against replayed cost, at most", f"{gap:.2%} of the turnover"],
         ["the median day", f"{median_s:.1f} s, {median_s / aroma_s:.1f} times `aroma`"],
+        ["the week from 14 January, in one plan", f"{verdict(week)}; {week_s:.0f} s"],
         [
             "verbier-day with a heat pump and a tank",
-            f"{real.status}, {real_s:.0f} s, {real_s / plain_s:.2f} times as long as without",
+            f"{verdict(real)}; {real_s:.0f} s, {real_s / plain_s:.2f} times as long as without",
         ],
-        ["its replay holds", "yes" if real.summary["replay"]["holds"] else "no"],
     ]
     print(machine(), markdown(["default `solve`", "result"], rows), sep="\n")
 

@@ -238,3 +238,11 @@ def test_a_day_of_each_month_is_true(day):
     result = dhngen.solve(dhngen.load(outside_data("season"), {"time.start": f"2019-{day}T00:00:00"}))
     assert (result.status, result.summary["replay"]["holds"]) == ("optimal", True)
     assert abs(result.cost_eur - result.summary["replay"]["cost_eur"]) <= 0.005 * turnover_eur(result)
+
+
+@pytest.mark.slow
+def test_a_week_with_a_tank_is_within_the_reduced_solvers_reach():
+    week = dhngen.load(outside_data("season"), {"time.start": "2019-01-14T00:00:00", "time.horizon_h": 168})
+    result = dhngen.solve(week, solver="reduced")
+    assert (result.status, result.summary["replay"]["holds"]) == ("optimal", True)
+    assert result.summary["refine"]["rounds"] > 0

@@ -169,9 +169,10 @@ def test_where_many_limits_meet_the_multipliers_still_prove_the_minimum(seed):
     assert slope + found.multipliers @ rows == pytest.approx(0, abs=1e-4)
 
 
-def test_auto_says_when_ipopt_takes_over_a_problem_that_is_too_large(monkeypatch, tmp_path):
+@pytest.mark.parametrize("limit", ["MOST_CONTROLS", "MOST_LASTING"])
+def test_auto_says_when_ipopt_takes_over_a_problem_that_is_too_large(limit, monkeypatch, tmp_path):
     expected = plan("base", SHORT).cost_eur
-    monkeypatch.setattr(solver, "MOST_CONTROLS", 3)
+    monkeypatch.setattr(solver, limit, 3)
     done = command("solve", BASE, "--set", "time.horizon_h=4", "--no-verify", "--out", tmp_path)
     result = dhngen.load_result(tmp_path)
     assert "Note: The reduced solver takes up to 3 controls" in done.stdout

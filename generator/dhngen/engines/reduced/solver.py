@@ -10,8 +10,8 @@ from dhngen.engines.reduced.splitting import split
 from dhngen.engines.reduced.sqp import CONVERGED, Search
 from dhngen.engines.reduced.stepping import Stepper
 
-# The work grows with the cube of the controls.
-MOST_CONTROLS = 2000
+# Memory grows with the square of the controls, and the work with the cube of those that last.
+MOST_CONTROLS, MOST_LASTING = 4000, 2000
 _OPTIONS = {"max_iter": 300, "tol": 5e-5}
 
 
@@ -23,8 +23,12 @@ def solve_reduced(problem: Problem, request: Request, compiled: dict[bytes, Step
         if key not in _OPTIONS or not isinstance(value, int | float):
             raise NotApplicable(f"The reduced solver takes numbers for {' and '.join(_OPTIONS)}, not {key}={value}.")
     parts = split(problem, request.stages)
-    if len(parts.controls) > MOST_CONTROLS:
-        raise NotApplicable(f"The reduced solver takes up to {MOST_CONTROLS} controls, not {len(parts.controls)}.")
+    for count, most, what in (
+        (len(parts.controls), MOST_CONTROLS, "controls"),
+        (parts.lasting.sum(), MOST_LASTING, "controls of the water's temperature and flow"),
+    ):
+        if count > most:
+            raise NotApplicable(f"The reduced solver takes up to {most} {what}, not {count}.")
     start = np.clip(problem.start, problem.lower, problem.upper)[parts.order]
     horizon = Horizon(parts, start, compiled)
     point = horizon.simulate(start)
