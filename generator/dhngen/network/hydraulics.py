@@ -118,8 +118,11 @@ class _Mesh:
             columns = unsettled if len(unsettled) < len(scale) else slice(None)  # which is not copied
             part = flow[:, columns]
             step = self._step(part, part, scale[unsettled])
-            flow[:, columns] = part - self._loops.T @ step
-            unsettled = unsettled[np.abs(step).max(axis=0) > 1e-8 * scale[unsettled]]
+            flow[:, columns] = part = part - (change := self._loops.T @ step)
+            # Newton's next step would be about so long.
+            change = np.abs(change)
+            following = change * change / (np.abs(part) + change + 1e-300)
+            unsettled = unsettled[following.max(axis=0) > 1e-9 * scale[unsettled]]
         return flow
 
     def _step(self, flow: Floats, about: Floats, scale: Floats) -> Floats:

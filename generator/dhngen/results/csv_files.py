@@ -64,6 +64,7 @@ def _read(path: Path, number: Callable[[str], float] | None) -> Columns:
         rows = np.loadtxt(lines, layout, comments=None, delimiter=",", converters=numbers, quotechar='"', ndmin=1)
     table = {name: rows[f"f{place}"].copy() for place, name in enumerate(header)}
     for name in table.keys() & TEXT_COLUMNS:
-        unguarded = {text: unguard(text) for text in set(table[name])}
-        table[name][:] = [unguarded[text] for text in table[name]]
+        texts = table[name].tolist()
+        if guarded := {text: bare for text in set(texts) if (bare := unguard(text)) != text}:
+            table[name][:] = [guarded.get(text, text) for text in texts]
     return table

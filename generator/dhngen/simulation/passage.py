@@ -49,10 +49,11 @@ def leave(stretch: Stretch, label_kg: Floats, excess_k: Floats, mixed_k: float, 
     for parcel in range(1, count - 1):
         while moved_kg[step + 1] <= label_kg[parcel]:
             step = np.uint32(step + 1)
-        ticks[parcel] = step + (label_kg[parcel] - moved_kg[step]) / (moved_kg[step + 1] - moved_kg[step])
+        share = (label_kg[parcel] - moved_kg[step]) / (moved_kg[step + 1] - moved_kg[step])
+        ticks[parcel], left_s[parcel] = step + share, time_s[step] + share * (time_s[step + 1] - time_s[step])
     ticks[0], ticks[count - 1] = stretch.first, last
-    for parcel in range(count):
-        left_s[parcel], left_k[parcel] = at_tick(time_s, ticks[parcel]), excess_k[parcel]
+    left_s[0], left_s[count - 1] = time_s[stretch.first], time_s[last]
+    copy(excess_k, left_k)
     for parcel in range(count - 1):
         gaps += left_s[parcel + 1] - left_s[parcel] > 2 * stretch.step_s
     if gaps:

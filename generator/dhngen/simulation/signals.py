@@ -12,7 +12,7 @@ from dhngen.compiling import kernel
 from dhngen.network.model import Floats
 
 TICK, TIME, EXCESS = 0, 1, 2
-_SERIES_UP_TO = 24.0
+_SERIES_UP_TO = 24 / 256
 
 
 @kernel
@@ -59,20 +59,29 @@ def add_interpolated(wanted: Floats, known: Floats, values: Floats, weight: floa
 def grow(values: Floats, time_s: Floats, per_s: float) -> None:
     """Multiplies by exp(rate * time since the first).
 
-    A short series, squared eight times, is good to 1e-12. Unlike `exp`, the processor does it for several at once.
+    A short series is good to 1e-12, also if it must be squared eight times. Unlike `exp`, the processor does it for
+    several at once.
     """
-    start_s = time_s[0]
-    if abs(per_s) * (time_s[-1] - start_s) > _SERIES_UP_TO:
+    start_s, exponent = time_s[0], abs(per_s) * (time_s[-1] - time_s[0])
+    if exponent <= _SERIES_UP_TO:
+        for place in range(len(time_s)):
+            values[place] *= _series(per_s * (time_s[place] - start_s))
+    elif exponent <= 256 * _SERIES_UP_TO:
+        for place in range(len(time_s)):
+            factor = _series(per_s / 256 * (time_s[place] - start_s))
+            for _ in range(8):
+                factor *= factor
+            values[place] *= factor
+    else:
         for place in range(len(time_s)):
             values[place] *= math.exp(per_s * (time_s[place] - start_s))
-        return
-    for place in range(len(time_s)):
-        x = per_s / 256 * (time_s[place] - start_s)
-        factor = 1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320))))
-        factor = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * factor)))
-        for _ in range(8):
-            factor *= factor
-        values[place] *= factor
+
+
+@kernel
+def _series(x: float) -> float:
+    square = x * x
+    high = 1 / 24 + x * (1 / 120) + square * (1 / 720 + x * (1 / 5040) + square * (1 / 40320))
+    return 1 + (x + square * (1 / 2 + x * (1 / 6) + square * high))
 
 
 @kernel

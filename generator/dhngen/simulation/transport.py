@@ -13,7 +13,7 @@ from dhngen.simulation.streams import FEW_PARCELS, FEW_SLOTS, NO_SLOT, SHORT_SLO
 from dhngen.simulation.sweep import Knots, Readings, sweep
 
 # Each is doubled when it proves too small. Slots are no power of two long, which would crowd the processor's cache.
-FIRST_SIZES = {FEW_SLOTS: 32, SHORT_SLOTS: 1352, FEW_PARCELS: 16384}
+FIRST_SIZES = {FEW_SLOTS: 64, SHORT_SLOTS: 2712, FEW_PARCELS: 65536}
 
 
 class Inflow(NamedTuple):

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,6 +68,7 @@ class Table:
                 )
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """What remains of a name without case, spaces and punctuation: "Length [m]" and "length_m" agree."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())

@@ -48,7 +48,7 @@ class Horizon:
         places = np.concatenate(rows), np.concatenate(columns)
         numbered = Sparse.placed(*places, np.arange(len(places[0]), dtype=np.float64), linear.shape)
         self._starts, self._columns, self._ranked = numbered.starts, numbered.columns, numbered.entries.astype(np.int64)
-        self.sweep = Sweeper(split, recalled)
+        self.sweep = Sweeper(split, np.flatnonzero(recalled))
 
     def jacobian(self, curved: list[Floats]) -> Sparse:
         entries = np.concatenate([self.split.limits.linear.entries, *curved])
