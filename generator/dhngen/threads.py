@@ -1,12 +1,15 @@
 """A second thread, for work in kernels and BLAS, which run without the interpreter's lock."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
+
+_LEAD = 6  # items, so that a slow one holds up neither thread
 
 
 def cores() -> int:
@@ -28,12 +31,15 @@ def side_by_side(count: int) -> Iterator[Callable[[Callable[[int], Any]], list[A
 
 
 def ahead(items: Iterator[Item]) -> Iterator[Item]:
-    """The same items. Another thread makes the next while the caller works on the last."""
+    """The same items. Another thread makes the next few while the caller works on the last."""
     if cores() == 1:
         yield from items
         return
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
+    pool = ThreadPoolExecutor(1)
+    try:
+        coming = deque(pool.submit(next, items, None) for _ in range(_LEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(pool.submit(next, items, None))
             yield item
+    finally:
+        pool.shutdown(cancel_futures=True)

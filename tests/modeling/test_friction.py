@@ -91,7 +91,7 @@ def test_friction_cancels_round_every_loop_from_still_to_rough_flow():
 
 
 @pytest.mark.parametrize("law", [smooth, lambda network: network], ids=["colebrook", "nikuradse"])
-@pytest.mark.parametrize("times", [0, 1e-6, 1, -1, 1e4])
+@pytest.mark.parametrize("times", [0, 1e-6, 1, -1, 1e4, 1e14])
 def test_flows_do_not_depend_on_the_guess(law, times):
     circuit, random = build_circuit(law(dhngen.load("aroma"))), np.random.default_rng(0)
     taken = [scale * random.random(len(circuit.consumers)) ** 4 for scale in (1, 0, *np.geomspace(1e-3, 100, 40))]

@@ -36,7 +36,7 @@ def test_interpolation_is_numpys_also_at_jumps_and_beyond_the_end(wanted, known)
     assert out == pytest.approx(1 + 2 * np.interp(wanted, known, values), abs=1e-14)
 
 
-@pytest.mark.parametrize("exponent", [0, 1e-9, 1, -20, 20, 24, -300, 300])
+@pytest.mark.parametrize("exponent", [0, 1e-9, -0.093, 0.093, 0.095, 1, -20, 20, 24, -300, 300])
 def test_growth_is_exponential(exponent):
     values, time_s = np.full(101, 3.0), np.linspace(50, 150, 101)
     grow(values, time_s, exponent / 100)

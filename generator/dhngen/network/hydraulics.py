@@ -110,8 +110,10 @@ class _Mesh:
             weighted = self._loops * np.sqrt(self._friction.resistance)
             flow = base - self._loops.T @ np.linalg.solve(weighted @ self._loops.T, weighted @ base)
         else:
-            flow, near = base.copy(), np.broadcast_to(near_kg_s[self.strands], base.shape)[:, unsettled]
-            flow[:, unsettled] -= self._loops.T @ self._step(base[:, unsettled], near, scale[unsettled])
+            near = near_kg_s[self.strands]
+            size = np.maximum(scale, np.abs(near).max(axis=0))
+            step = self._step(base, near, np.where(size > 0, size, 1.0))
+            flow = base - self._loops.T @ step.clip(-scale, scale)  # a larger one would drown the draws in round-off
         for _ in range(100):
             if not len(unsettled):
                 break

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -51,17 +52,17 @@ def read_table(path: Path) -> Columns:
 
 def _read(path: Path, number: Callable[[str], float] | None) -> Columns:
     with path.open(encoding="utf-8-sig", newline="") as file:
-        header, lines = next(csv.reader(file), []), file.readlines()
-    if not header:
-        raise ValueError("it is empty")
-    kinds = [object if name in TEXT_COLUMNS else np.int64 if name == "on" else np.float64 for name in header]
-    layout = np.dtype([("", kind) for kind in kinds])
-    rows = np.empty(0, layout)
-    if any(map(str.strip, lines)):
-        numbers: dict[int | str, Callable[[str], float]] = {
-            place: number for place, kind in enumerate(kinds) if number and kind is np.float64
-        }
-        rows = np.loadtxt(lines, layout, comments=None, delimiter=",", converters=numbers, quotechar='"', ndmin=1)
+        if not (header := next(csv.reader(file), [])):
+            raise ValueError("it is empty")
+        kinds = [object if name in TEXT_COLUMNS else np.int64 if name == "on" else np.float64 for name in header]
+        layout = np.dtype([("", kind) for kind in kinds])
+        rows = np.empty(0, layout)
+        if first := next(filter(str.strip, file), None):
+            numbers: dict[int | str, Callable[[str], float]] = {
+                place: number for place, kind in enumerate(kinds) if number and kind is np.float64
+            }
+            lines = chain([first], file)
+            rows = np.loadtxt(lines, layout, comments=None, delimiter=",", converters=numbers, quotechar='"', ndmin=1)
     table = {name: rows[f"f{place}"].copy() for place, name in enumerate(header)}
     for name in table.keys() & TEXT_COLUMNS:
         texts = table[name].tolist()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dhngen.compiling import kernel
+from dhngen.compiling import kernel, pinned
 from dhngen.network.circuit import Circuit, Junction
 from dhngen.network.friction import friction_of
 from dhngen.network.hydraulics import Hydraulics
@@ -54,7 +54,7 @@ def pipework_of(circuit: Circuit, side: Side) -> Pipework:
     friction, terminals = friction_of(pipes, network.water), np.concatenate((inlets, outlets))
     hydraulics = Hydraulics(len(junctions), tails, heads, friction, [root], terminals)
     stores, links = stores_of(pipes, network.water), links_of(len(junctions), tails, heads, inlets)
-    return Pipework(junctions, lines, tails, heads, inlets, outlets, stores, links, hydraulics)
+    return Pipework(junctions, lines, tails, heads, inlets, outlets, pinned(stores), pinned(links), hydraulics)
 
 
 def steady_temperatures(pipework: Pipework, strand_kg_s: Floats, inlet_kg_s: Floats, inlet_k: Floats) -> Floats:
