@@ -2,9 +2,10 @@
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from dhngen.batch.store import claim
-from dhngen.results.comparison import COLUMNS, frame_of, performance_profile, read_comparison
+from dhngen.results.comparison import COLUMNS, draw_profile, frame_of, performance_profile, read_comparison
 from dhngen.results.comparison_files import write_rows, write_views
 from dhngen.results.comparison_tables import latex_table, markdown_table, terminal_table
 from dhngen.tables.errors import InputError
@@ -51,6 +52,14 @@ def test_views_go_when_the_table_changes(tmp_path):
     assert (tmp_path / "profile.svg").exists()
     write_rows(tmp_path, AWKWARD[:1])
     assert [path.name for path in tmp_path.iterdir()] == ["comparison.csv"]
+
+
+def test_a_long_name_leaves_room_for_the_profile():
+    figure, rows = Figure(figsize=(8, 4), layout="constrained"), [run("p", "a", 1), run("p", "/study" * 25, 2)]
+    draw_profile(performance_profile(frame_of(rows)), axes := figure.subplots())
+    figure.draw_without_rendering()
+    assert axes.get_position().width > 0.5
+    assert axes.get_legend().get_window_extent().x1 <= figure.bbox.x1
 
 
 def test_each_form_escapes_what_it_must():

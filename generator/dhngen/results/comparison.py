@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -168,7 +169,7 @@ def draw_profile(profile: "pd.DataFrame", axes: "Axes") -> None:
         # Curves often run on top of each other, and dashes let the lower one show.
         style = ("solid", "dashed", "dashdot", "dotted")[number % 4]
         shares = [*steps["share"], steps["share"].iloc[-1]]
-        label = str(contender).replace("$", r"\$")
+        label = textwrap.fill(str(contender), 30).replace("$", r"\$")  # an edited model goes by its path
         axes.step([*steps["ratio"], end], shares, where="post", label=label, linestyle=style, linewidth=2)
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:g}")
