@@ -42,7 +42,7 @@ def table_series(
         time = find_time_columns(table, fields)
         found, extra = id_columns(table, time, fields, findings)
         report_unmatched(table, extra, [name for name in fields if name not in found], findings, required, bool(found))
-        columns = {name: Column(at, fields[name], False, unit=unit) for name, (at, unit) in found.items()}
+        columns = {name: Column(at, fields[name], unit=unit) for name, (at, unit) in found.items()}
         reading = Reading(table, time, columns, lambda title, cell: f"keep the rows of one, such as {quoted(cell)}")
         courses, _ = read_courses(reading, network.time, network.files, findings)
     findings.raise_errors()
