@@ -14,7 +14,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from surface import BASE, CASES, command, documented, surface
+from surface import BASE, CASES, PLANTS, command, documented, surface
 
 import dhngen
 
@@ -25,6 +25,12 @@ COMMANDS = {
     "results/paper-variant": ("solve", CASES / "reversing-link", "--set", "time.horizon_h=2", "--variant=mpcc-euler"),
     "results/simulation": ("simulate", BASE, *SHORT, "--supply-temperature", 95),
     "results/timestamps-and-prices": ("solve", "dated", *SHORT, "--set", "time.zone=Europe/Berlin"),
+    "results/bare": ("solve", BASE, *SHORT, "--no-refine"),
+    "results/tank": ("solve", PLANTS / "tank", "--set", "time.horizon_h=8"),
+    "results/on-off": ("solve", PLANTS / "on-off", "--set", "time.horizon_h=8"),
+    "results/power-plant": ("solve", "town", *SHORT),
+    "results/from-a-state": ("solve", "town", *SHORT, "--from", "release/results/power-plant", "--at", 2),
+    "results/closed-loop": ("operate", "town", "--hours", 4, "--every", 2, "--horizon", 6),
     "comparison": ("compare", BASE, "--set", "time.horizon_h=2", "--variant", "smooth-upwind"),
     **{f"emitted/{form}": ("emit", BASE, "--set=time.horizon_h=2", "--format", form) for form in ("ampl", "gams")},
 }
@@ -43,6 +49,7 @@ def write_dated_instance(folder):
 def store(docs, target):
     with tempfile.TemporaryDirectory() as temporary, chdir(temporary):
         write_dated_instance(Path("dated"))
+        dhngen.new("town")
         for name, words in COMMANDS.items():
             done = command(*words, "--out", f"release/{name}")
             assert done.exit_code == 0, done.output

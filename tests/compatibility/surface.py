@@ -19,6 +19,7 @@ import dhngen
 from dhngen.cli import main
 
 CASES = Path(__file__).resolve().parent.parent / "cases"
+PLANTS = CASES.with_name("plants")
 BASE, SHORT = CASES / "base", ("--set", "time.horizon_h=2")
 PLAN, SIMULATION = "output/base-smooth-upwind", "output/too-little-heat-simulation"
 # In this order, in an empty folder.
@@ -44,12 +45,22 @@ COMMANDS = {
     "compare": ("compare", BASE, *SHORT, "--variant", "smooth-upwind"),
     "check": ("check",),
     "new": ("new", "new"),
+    "solve with a tank and power": ("solve", "new", *SHORT, "--out", "output/equipped"),
+    "solve --from": ("solve", "new", *SHORT, "--from", "output/equipped", "--at", 1, "--out", "output/next"),
+    "solve --no-refine": ("solve", BASE, *SHORT, "--no-refine", "--out", "output/bare"),
+    "solve --model": ("solve", BASE, *SHORT, "--model", f"{PLAN}/model/model.mod", "--out", "output/edited"),
+    "report --against": ("report", "output/bare", "--against", PLAN, "--no-verify"),
+    "operate": ("operate", "new", "--hours", 2, "--every", 1, "--horizon", 4),
+    "import": ("import", "dhnx", CASES.with_name("importers") / "dhnx-loss-unit", "--out", "output/imported"),
     "solvers": ("solvers",),
     "version": ("--version",),
     "help": ("-h",),
 }
-TABLES = ("plants", "sources", "consumers", "pipes", "nodes", "totals")
-PARTS = ("nodes", "pipes", "consumers", "plants", "sources", "time", "space", "water", "ground", "limits")
+TABLES = ("plants", "sources", "stores", "consumers", "pipes", "nodes", "totals", "variables")
+PARTS = (
+    *("nodes", "pipes", "consumers", "plants", "sources", "stores"),
+    *("time", "space", "water", "ground", "electricity", "weather", "limits", "setpoints"),
+)
 
 
 def command(*words):
@@ -183,8 +194,9 @@ def _attributes():
         "InputError.problems": refusal.problems[0],
         "AmplError": _raised(dhngen.AmplError, dhngen.run, "safe/summary.json"),
     }
+    equipped = dhngen.load("new")
     for name in PARTS:
-        part = getattr(result.network, name)
+        part = getattr(equipped, name)
         samples[f"Network.{name}"] = part[0] if isinstance(part, tuple) else part
     for name, sample in samples.items():
         yield f"attributes of {name}", [attribute for attribute in dir(sample) if not attribute.startswith("_")]

@@ -13,7 +13,7 @@ from compatibility.surface import BASE, TABLES, command
 from support import contents
 
 RELEASES = Path(__file__).with_name("releases")
-LABELS = ("time", "plant", "source", "consumer", "pipe", "node", "side")
+LABELS = ("time", "plant", "source", "store", "consumer", "pipe", "node", "side")
 
 
 def each(pattern, holding="."):
@@ -46,7 +46,7 @@ def table_of(path):
 
 def assert_whole(result, folder):
     assert summary_of(folder).items() <= result.summary.items()
-    for name in TABLES:
+    for name in (name for name in TABLES if (folder / f"{name}.csv").exists()):
         for column, values in table_of(folder / f"{name}.csv").items():
             np.testing.assert_equal(getattr(result, name)[column].tolist(), values, f"{name}.{column}")
 
