@@ -7,7 +7,7 @@ import numpy as np
 from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Consumer, Floats, Network, Node, Pipe, Plant, Series, Source, Space, Time
 from dhngen.network.schedule import constant_schedule
-from dhngen.simulation.replay import replay
+from dhngen.simulation.judging.replay import replay
 
 BORES_M = np.array([21.7, 28.5, 37.2, 43.1, 54.5, 70.3, 82.5, 107.1, 132.5, 160.3, 210.1, 263.0, 312.7, 393.8]) / 1000
 HOURS = np.arange(25.0)

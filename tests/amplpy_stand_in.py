@@ -16,14 +16,14 @@ import amplpy
 import numpy as np
 
 from dhngen.ampl.errors import AmplError
+from dhngen.ampl.expansion.names import row_names, variable_names
 from dhngen.ampl.interpreter import Interpreter
-from dhngen.ampl.lexer import QUOTED, unquote
-from dhngen.ampl.names import row_names, variable_names
-from dhngen.engines.casadi_solvers import CasadiSolvers
+from dhngen.ampl.parsing.lexer import QUOTED, unquote
 from dhngen.engines.conditions import row_values
 from dhngen.engines.derivatives import term_gradients
 from dhngen.engines.interface import EngineError, Request
-from dhngen.engines.solver_options import short_name
+from dhngen.engines.solvers.casadi_solvers import CasadiSolvers
+from dhngen.engines.solvers.options import short_name
 
 REAL = amplpy.AMPL
 # Members that are out of force but far from feasible, as AMPL lists them among the others.

@@ -8,7 +8,7 @@ from benchmarks.validation import destest, liege, meshed, plans, resolution, ver
 from benchmarks.validation.page import IMAGES, Section, table
 from dhngen.inputs.reader import read_instance
 from dhngen.network.valves import FLUSHING_SPEED_M_S, LEAST_COOLING_K, VALVE_RESERVE
-from dhngen.simulation.parcels import FILM_SPEED_M_S
+from dhngen.simulation.transport.parcels import FILM_SPEED_M_S
 
 DOCS = Path(__file__).parents[2] / "docs"
 FOLDERS = ("verbier", "verbier-day", "liege-pipe", "destest")

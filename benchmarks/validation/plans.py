@@ -9,7 +9,7 @@ from benchmarks.validation.page import Section, table
 from dhngen.api.replaying import replay_result
 from dhngen.network.model import Network
 from dhngen.results.result import by_thing
-from dhngen.simulation.replay import Replay
+from dhngen.simulation.judging.replay import Replay
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ import numpy as np
 from benchmarks.validation.page import Section, table
 from dhngen.network.model import Network
 from dhngen.network.schedule import Schedule, constant_schedule
+from dhngen.simulation.judging.replay import replay
 from dhngen.simulation.plug_flow import DEFAULT_STEP_S
-from dhngen.simulation.replay import replay
 
 STEPS_S = (180.0, 60.0, DEFAULT_STEP_S)
 FINEST_S = 5.0

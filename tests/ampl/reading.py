@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dhngen.ampl.expansion.names import row_names, variable_names
 from dhngen.ampl.interpreter import Interpreter
-from dhngen.ampl.names import row_names, variable_names
 from dhngen.ampl.problem import LINEAR
 from dhngen.engines.conditions import row_values
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from dhngen.ampl import limits
 from dhngen.ampl.errors import AmplError
 from dhngen.ampl.interpreter import Interpreter
-from dhngen.ampl.lexer import RESERVED
+from dhngen.ampl.parsing.lexer import RESERVED
 from dhngen.engines.conditions import row_values
 from tests.ampl.reading import TOUR
 

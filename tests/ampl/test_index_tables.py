@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dhngen.ampl.tables import Table
+from dhngen.ampl.model.tables import Table
 
 # Close together they are looked up, and otherwise searched for.
 NUMBERS = st.sampled_from([st.integers(0, 5), st.integers(-3, 9), st.sampled_from([0, 7, 10**12])])

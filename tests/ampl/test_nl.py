@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from dhngen.ampl.errors import AmplError
+from dhngen.ampl.model.operators import FUNCTIONS
 from dhngen.ampl.nl import Ordering, write_nl
-from dhngen.ampl.operators import FUNCTIONS
 from dhngen.ampl.sol import read_sol
 from dhngen.engines.conditions import row_values
 from tests.ampl.reading import TOUR, load

@@ -14,7 +14,7 @@ import dhngen
 from batch_support import BASE, QUICK, all_end, hanging_processes, hanging_solver, posix_only, solver_script
 from dhngen.batch import combinations
 from dhngen.cli import main
-from dhngen.results.comparison import is_comparison, read_comparison
+from dhngen.results.comparison.runs import is_comparison, read_comparison
 from support import copy_case
 
 WORDS = ["compare", str(BASE), "--variant", "smooth-upwind", "--set", "time.horizon_h=2"]

@@ -11,7 +11,7 @@ import pytest
 import dhngen
 from batch_support import BASE, QUICK, all_end, hanging_processes, hanging_solver, posix_only
 from dhngen.batch import pools
-from dhngen.engines.solver_names import find_executable
+from dhngen.engines.solvers.names import find_executable
 
 
 @pytest.fixture

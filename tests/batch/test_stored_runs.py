@@ -8,7 +8,7 @@ import dhngen
 from batch_support import BASE, QUICK
 from dhngen.batch import jobs, pools, store
 from dhngen.batch.process import execute
-from dhngen.results.comparison import read_comparison
+from dhngen.results.comparison.runs import read_comparison
 from support import contents
 from windows import imitate_files
 

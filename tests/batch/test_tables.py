@@ -5,9 +5,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from dhngen.batch.store import claim
-from dhngen.results.comparison import COLUMNS, draw_profile, frame_of, performance_profile, read_comparison
-from dhngen.results.comparison_files import write_rows, write_views
-from dhngen.results.comparison_tables import latex_table, markdown_table, terminal_table
+from dhngen.results.comparison.files import write_rows, write_views
+from dhngen.results.comparison.runs import COLUMNS, draw_profile, frame_of, performance_profile, read_comparison
+from dhngen.results.comparison.tables import latex_table, markdown_table, terminal_table
 from dhngen.tables.errors import InputError
 from support import ROOT
 

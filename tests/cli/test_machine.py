@@ -123,7 +123,7 @@ def raising(error):
     ],
 )
 def test_too_little_memory_gives_the_remedy(failure, monkeypatch):
-    monkeypatch.setattr("dhngen.control.chain.Planner.plan", lambda planner: failure())
+    monkeypatch.setattr("dhngen.control.planner.Planner.plan", lambda planner: failure())
     done = command("solve", BASE)
     assert done.exit_code == 4
     assert done.stderr.startswith("failed: out of memory. Make the problem smaller with a longer --step")

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dhngen.ampl.operators import evaluate
+from dhngen.ampl.model.operators import evaluate
 from dhngen.ampl.problem import LINEAR, Problem, Term
 from dhngen.engines.conditions import row_values, stationarity
 from dhngen.engines.derivatives import Caller, Program, constants_of, fingerprint, term_gradients

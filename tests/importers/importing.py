@@ -7,8 +7,8 @@ import pytest
 from dhngen.importers import REPORT_FILE, import_network
 from dhngen.inputs.reader import read_instance
 from dhngen.network.schedule import constant_schedule
-from dhngen.simulation.breaches import find_breaches
-from dhngen.simulation.dispatch import dispatch
+from dhngen.simulation.dispatch.sharing import dispatch
+from dhngen.simulation.judging.breaches import find_breaches
 from dhngen.simulation.plug_flow import simulate
 from dhngen.tables.errors import InputError
 

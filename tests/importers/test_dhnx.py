@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dhngen.network.friction import friction_of
+from dhngen.network.flow.friction import friction_of
 from dhngen.network.model import Water
 from importers.importing import INPUTS, imported, refusal, simulated, write
 from support import outside_data

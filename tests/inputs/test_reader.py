@@ -10,9 +10,9 @@ import pytest
 
 from dhngen.inputs.describe import describe
 from dhngen.inputs.example import write_example
-from dhngen.inputs.field_tables import renewed
 from dhngen.inputs.fields import SECTIONS, TABLES
 from dhngen.inputs.reader import read_instance
+from dhngen.inputs.reference_tables import renewed
 from dhngen.network.model import Pipe
 from dhngen.tables.errors import InputError, Problem
 from support import CASES, ROOT, copy_case, outside_data
@@ -299,7 +299,7 @@ def test_the_example_is_clean_and_overwrites_nothing(tmp_path):
 
 def test_the_manual_is_current():
     page = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
-    assert page == renewed(page), "run: python -m dhngen.inputs.field_tables docs/formats.md"
+    assert page == renewed(page), "run: python -m dhngen.inputs.reference_tables docs/formats.md"
     for part in (*TABLES.values(), *SECTIONS.values()):
         assert {field.attribute for field in part.stored} == set(part.type.__dataclass_fields__)
         assert all(f"{field.name}`" in page for field in part.fields)

@@ -9,9 +9,9 @@ import pytest
 
 import dhngen
 from dhngen.ampl.interpreter import Interpreter
-from dhngen.control.chain import Planner
-from dhngen.control.guidance import complete_helpers
-from dhngen.control.loaded import LoadedModel
+from dhngen.control.loaded_model import LoadedModel
+from dhngen.control.planner import Planner
+from dhngen.control.runner import complete_helpers
 from dhngen.control.settings import Settings
 from dhngen.engines.conditions import row_values
 from dhngen.engines.embedded import EmbeddedEngine

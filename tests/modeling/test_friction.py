@@ -8,7 +8,7 @@ import pytest
 
 import dhngen
 from dhngen.network.circuit import Junction, build_circuit
-from dhngen.network.friction import friction_of, times_laminar
+from dhngen.network.flow.friction import friction_of, times_laminar
 from dhngen.network.model import Series, Water
 from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.plug_flow import simulate

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dhngen.inputs.reader import read_instance
-from dhngen.network import presolve
 from dhngen.network.circuit import Junction, build_circuit
-from dhngen.network.friction import Nikuradse, resistance_bar
-from dhngen.network.hydraulics import Hydraulics
+from dhngen.network.flow import presolve
+from dhngen.network.flow.friction import Nikuradse, resistance_bar
+from dhngen.network.flow.hydraulics import Hydraulics
 from dhngen.network.model import Consumer, Network, Node, Pipe, Plant, Series, Source, Water
 from support import CASES
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import dhngen
 from dhngen.cli import main
-from dhngen.reports.against import differences, obstacle
+from dhngen.reports.sections.against import differences, obstacle
 from support import CASES
 
 

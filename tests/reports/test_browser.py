@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import dhngen
-from dhngen.results.comparison import FORMAT, MARKER, TABLE, csv_text
+from dhngen.results.comparison.runs import FORMAT, MARKER, TABLE, csv_text
 from support import CASES
 
 pytestmark = pytest.mark.slow

@@ -13,9 +13,9 @@ import dhngen
 from dhngen.api import reporting
 from dhngen.cli import main
 from dhngen.cli.reports import _repeated
-from dhngen.reports.day import operation_plots
-from dhngen.reports.plant_plots import plant_plots
-from dhngen.reports.plots import image
+from dhngen.reports.drawing.plots import image
+from dhngen.reports.sections.day import operation_plots
+from dhngen.reports.sections.plant_plots import plant_plots
 from support import CASES, ROOT
 
 

@@ -10,9 +10,9 @@ from scipy.spatial.distance import pdist
 
 import dhngen
 from dhngen.network.model import Node
-from dhngen.reports import network_map
-from dhngen.reports.layout import lay_out, pipe_ends
-from dhngen.reports.pressure import worst_path
+from dhngen.reports.drawing.layout import lay_out, pipe_ends
+from dhngen.reports.sections import network_map
+from dhngen.reports.sections.pressure import worst_path
 from dhngen.reports.times import days_of, on_the_clock, time_axis
 from support import CASES
 

@@ -10,8 +10,8 @@ import dhngen
 from dhngen.api import reporting
 from dhngen.api.replaying import verdict_of
 from dhngen.control.baseline import best_constant
-from dhngen.reports.ledger import ledger_of
-from dhngen.reports.saving import Reference, caveats, saving_of
+from dhngen.reports.sections.ledger import ledger_of
+from dhngen.reports.sections.saving import Reference, caveats, saving_of
 from support import FAULTS, ROOT
 
 

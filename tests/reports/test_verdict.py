@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import dhngen
-from dhngen.reports.day import operation_plots
-from dhngen.reports.verdict import headline, short_consumers
+from dhngen.reports.sections.day import operation_plots
+from dhngen.reports.sections.verdict import headline, short_consumers
 from dhngen.results.setpoints import setpoints_of
 from support import CASES
 

@@ -8,7 +8,7 @@ import pytest
 
 import dhngen
 from control.plans import command, plan
-from dhngen.results.comparison import row_of
+from dhngen.results.comparison.runs import row_of
 from support import ROOT, copy_case
 
 FORMAT_1 = ROOT / "tests/compatibility/releases/0.1.0/results/awkward-names"

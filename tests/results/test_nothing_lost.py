@@ -13,7 +13,7 @@ import pytest
 import dhngen
 from control.plans import BASE, command, plan
 from dhngen.network.model import Series
-from dhngen.results.comparison_files import write_rows
+from dhngen.results.comparison.files import write_rows
 from dhngen.results.report_files import write_figures
 from dhngen.scratch import staging_name
 from support import contents
@@ -49,7 +49,7 @@ def raising(error):
 @pytest.mark.parametrize(
     ("place", "error", "code"),
     [
-        ("dhngen.control.chain.Planner.plan", KeyboardInterrupt(), 130),
+        ("dhngen.control.planner.Planner.plan", KeyboardInterrupt(), 130),
         ("dhngen.results.result.write_instance", KeyboardInterrupt(), 130),
         ("dhngen.results.result.write_instance", OSError(errno.ENOSPC, "No space left on device"), 4),
         ("os.fsync", OSError(errno.ENOSPC, "No space left on device"), 4),

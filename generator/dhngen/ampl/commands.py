@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from dhngen.ampl import limits, printing, sets
-from dhngen.ampl.data import read_data
-from dhngen.ampl.declarations import KINDS, declare
-from dhngen.ampl.entities import Entity
+from dhngen.ampl import limits, printing
 from dhngen.ampl.errors import Place, located
-from dhngen.ampl.lexer import COMMENT, QUOTED, Source, unquote
-from dhngen.ampl.model import Model
-from dhngen.ampl.parser import parse
-from dhngen.ampl.resolve import Scope, check_dimension
-from dhngen.ampl.syntax import Statement
-from dhngen.ampl.tables import Columns, Frame, spread, unit_frame
+from dhngen.ampl.model import sets
+from dhngen.ampl.model.data import read_data
+from dhngen.ampl.model.declarations import KINDS, declare
+from dhngen.ampl.model.entities import Entity
+from dhngen.ampl.model.resolve import Scope, check_dimension
+from dhngen.ampl.model.tables import Columns, Frame, spread, unit_frame
+from dhngen.ampl.model.values import Model
+from dhngen.ampl.parsing.lexer import COMMENT, QUOTED, Source, unquote
+from dhngen.ampl.parsing.parser import parse
+from dhngen.ampl.parsing.syntax import Statement
 
 _ARGUMENT = re.compile(rf"""{COMMENT}|((?:{QUOTED}|[^\s,'"\#])++|,)""")
 _QUOTED_OR_OPTION = re.compile(rf"({QUOTED})|\$(\w+)")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
-from dhngen.ampl.lexer import COMMENT, GAP, QUOTED
+from dhngen.ampl.parsing.lexer import COMMENT, GAP, QUOTED
 
 _TOKEN = re.compile(rf"({GAP})({QUOTED}|subj(?:ect)?\s+to\b|s\.t\.|\w+|[<>:!=]=|\S)")
 _REST_OF_LINE = re.compile(r"[ \t]*(?:\#[^\n]*)?")

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dhngen.ampl.commands import Script
-from dhngen.ampl.entities import Entity
 from dhngen.ampl.errors import Place, located
-from dhngen.ampl.instantiate import instantiate, store
-from dhngen.ampl.lexer import Source
-from dhngen.ampl.model import Model
+from dhngen.ampl.expansion.instantiate import instantiate, store
+from dhngen.ampl.model.entities import Entity
+from dhngen.ampl.model.tables import FIRST_ROW
+from dhngen.ampl.model.values import Model
 from dhngen.ampl.outline import Outline
+from dhngen.ampl.parsing.lexer import Source
 from dhngen.ampl.problem import Floats, Ints, Problem
-from dhngen.ampl.tables import FIRST_ROW
 
 Subscripts = Sequence[Any]  # one array or member for each position; they broadcast against each other
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dhngen.ampl.errors import located
-from dhngen.ampl.model import Model
+from dhngen.ampl.model.values import Model
 
 
 class Outline:

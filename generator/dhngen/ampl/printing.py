@@ -5,14 +5,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dhngen.ampl import limits, sets
+from dhngen.ampl import limits
 from dhngen.ampl.errors import Place
-from dhngen.ampl.model import Model
+from dhngen.ampl.model import sets
+from dhngen.ampl.model.resolve import Scope
+from dhngen.ampl.model.symbols import spell
+from dhngen.ampl.model.tables import Columns, Frame, spread
+from dhngen.ampl.model.values import Model
+from dhngen.ampl.parsing.syntax import Statement, Syntax
 from dhngen.ampl.problem import Member
-from dhngen.ampl.resolve import Scope
-from dhngen.ampl.symbols import spell
-from dhngen.ampl.syntax import Statement, Syntax
-from dhngen.ampl.tables import Columns, Frame, spread
 
 _CONVERSION = re.compile(r"%([-+ 0#]*+)(\d{0,9})(?:\.(\d{0,9}))?(.?)|\\(.)", re.DOTALL | re.ASCII)
 _ESCAPES = {"n": "\n", "t": "\t", "\\": "\\"}

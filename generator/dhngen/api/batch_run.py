@@ -25,7 +25,7 @@ def main(folder: Path, parent: int) -> None:
     from dhngen.api.solving import solve
     from dhngen.batch.jobs import MODEL_FILE, failure
     from dhngen.engines.interface import STALLED, TIME_OUT, EngineError, Stalled, Unavailable
-    from dhngen.results.comparison import row_of
+    from dhngen.results.comparison.runs import row_of
     from dhngen.results.in_use import patiently
     from dhngen.tables.errors import InputError
 

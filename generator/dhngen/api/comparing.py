@@ -17,8 +17,8 @@ from dhngen.batch.jobs import Job, failure
 from dhngen.batch.pools import Submit, completed, dask_pool, local_pool
 from dhngen.engines.catalogue import list_solvers, require_solver
 from dhngen.engines.interface import EngineError
-from dhngen.results.comparison import Row, frame_of
-from dhngen.results.comparison_files import write_rows, write_views
+from dhngen.results.comparison.files import write_rows, write_views
+from dhngen.results.comparison.runs import Row, frame_of
 from dhngen.scratch import temporary_folder
 from dhngen.tables.errors import InputError
 
@@ -114,7 +114,8 @@ def solvers() -> "pd.DataFrame":
 
 def _edited_models(cases: Cases, paths: Sequence[str | Path]) -> dict[str, tuple[str, str]]:
     """The variant and the text of each, once it is known to fit every case."""
-    from dhngen.api.editing import edit_of, read_model, variant_of
+    from dhngen.editing.changes import edit_of
+    from dhngen.editing.model_file import read_model, variant_of
     from dhngen.modeling.variants import VARIANTS
     from dhngen.network.circuit import build_circuit
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from dhngen.api.choices import IMPORT_FORMATS, require_choice
 from dhngen.inputs.describe import describe
-from dhngen.inputs.origin import over, read_with_origin
+from dhngen.inputs.rereading import over, read_with_origin
 from dhngen.network.model import Network
 from dhngen.results.kinds import refuse_results
 from dhngen.tables.errors import InputError

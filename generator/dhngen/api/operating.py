@@ -16,24 +16,24 @@ from dhngen.api.replaying import Verdict
 from dhngen.api.schedules import curve_for
 from dhngen.api.summary import simulation_summary
 from dhngen.batch.jobs import instance_files
-from dhngen.control.operating import Loop, Position, Rules
+from dhngen.control.closed_loop.operating import Loop, Position, Rules
 from dhngen.control.settings import Settings
 from dhngen.engines.catalogue import require_solver
 from dhngen.inputs.fields import DEMAND
-from dhngen.inputs.origin import as_far_as_known
-from dhngen.inputs.series import read_series
+from dhngen.inputs.rereading import as_far_as_known
+from dhngen.inputs.series.wide_tables import read_series
 from dhngen.network.clock import clock_time, clock_times
 from dhngen.network.model import Network
 from dhngen.network.schedule import Schedule, in_a_row
 from dhngen.network.spans import during
-from dhngen.results.followed import followed_files
 from dhngen.results.journal import Journal
 from dhngen.results.kinds import require_replaceable
 from dhngen.results.result import Result
+from dhngen.results.simulation_files import followed_files
 from dhngen.results.tables import joined_tables, plain_tables, plan_tables
 from dhngen.scratch import temporary_folder
-from dhngen.simulation.findings import findings
-from dhngen.simulation.tally import tally
+from dhngen.simulation.judging.findings import findings
+from dhngen.simulation.judging.tally import tally
 from dhngen.tables.errors import InputError
 from dhngen.version import VERSION
 

@@ -10,12 +10,12 @@ from dhngen.api.summary import simulation_summary
 from dhngen.inputs.schedule import read_schedule
 from dhngen.network.curves import followed_c
 from dhngen.network.schedule import Schedule, constant_schedule, needs_duties
-from dhngen.results.followed import followed_files
 from dhngen.results.kinds import require_replaceable
 from dhngen.results.result import Result, by_thing, load_result
+from dhngen.results.simulation_files import followed_files
 from dhngen.results.tables import plan_tables
-from dhngen.simulation.findings import findings
-from dhngen.simulation.replay import Progress, Replay, replay
+from dhngen.simulation.judging.findings import findings
+from dhngen.simulation.judging.replay import Progress, Replay, replay
 from dhngen.simulation.sampling import operation_of
 from dhngen.tables.errors import InputError
 

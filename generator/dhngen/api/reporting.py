@@ -12,19 +12,19 @@ from dhngen.api.replaying import replay_result, verdict_of
 from dhngen.api.summary import operation_summary
 from dhngen.control.baseline import best_constant
 from dhngen.engines.interface import EngineError
-from dhngen.reports.against import differences, obstacle
 from dhngen.reports.comparison_page import comparison_report
-from dhngen.reports.day import Replayed
-from dhngen.reports.ledger import ledger_of
 from dhngen.reports.page import write_report
 from dhngen.reports.result_page import result_report
-from dhngen.reports.saving import Reference
-from dhngen.results.comparison import is_comparison, read_comparison
+from dhngen.reports.sections.against import differences, obstacle
+from dhngen.reports.sections.day import Replayed
+from dhngen.reports.sections.ledger import ledger_of
+from dhngen.reports.sections.saving import Reference
+from dhngen.results.comparison.runs import is_comparison, read_comparison
 from dhngen.results.kinds import require_result
 from dhngen.results.report_files import PAGE
 from dhngen.results.result import Result, load_result
 from dhngen.results.tables import plan_tables
-from dhngen.simulation.replay import TOLERATED_SHORTFALL_K
+from dhngen.simulation.judging.replay import TOLERATED_SHORTFALL_K
 from dhngen.tables.errors import InputError, Place
 
 FIGURE_FORMATS = ("svg", "png")

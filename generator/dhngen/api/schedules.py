@@ -12,9 +12,9 @@ from dhngen.network.clock import clock_time
 from dhngen.network.curves import Curve, followed_c
 from dhngen.network.model import Network
 from dhngen.network.schedule import Duties, Schedule, needs_duties
-from dhngen.results.followed import stored_schedule
 from dhngen.results.result import Result, by_thing, load_result
-from dhngen.simulation.following import schedule_of
+from dhngen.results.simulation_files import stored_schedule
+from dhngen.simulation.judging.plans import schedule_of
 from dhngen.tables.errors import InputError
 
 if TYPE_CHECKING:

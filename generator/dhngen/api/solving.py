@@ -10,18 +10,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dhngen.api.choices import ENGINES, METHODS, PENALTY_ROUNDS, STARTS, VARIANT, VARIANTS, require_choice
-from dhngen.api.editing import edit_of, read_model, variant_of
 from dhngen.api.emitting import choose_variant, relaxed_conditions
 from dhngen.api.instances import Instance, network_of
 from dhngen.api.replaying import verdict_of
 from dhngen.api.schedules import curve_for
 from dhngen.api.summary import operation_summary
-from dhngen.control.chain import Planner
 from dhngen.control.diagnosis import explain
-from dhngen.control.refinement import Refinement
+from dhngen.control.planner import Planner
+from dhngen.control.refinement.loop import Refinement
+from dhngen.control.refinement.trials import Trial
 from dhngen.control.runner import Plan
 from dhngen.control.settings import Settings
-from dhngen.control.trials import Trial
+from dhngen.editing.changes import edit_of
+from dhngen.editing.model_file import read_model, variant_of
 from dhngen.network.circuit import build_circuit
 from dhngen.network.curves import on_curve
 from dhngen.results.kinds import require_replaceable

@@ -6,11 +6,11 @@ from datetime import datetime
 from pathlib import Path
 
 from dhngen.api.schedules import followed_schedule
-from dhngen.inputs.stamps import timestamps
-from dhngen.network.likeness import differences, within_limits
+from dhngen.inputs.series.timestamps import timestamps
 from dhngen.network.model import Network
-from dhngen.results.followed import stored_state
+from dhngen.network.state_transfer import differences, within_limits
 from dhngen.results.result import Result, load_result
+from dhngen.results.simulation_files import stored_state
 from dhngen.simulation.handover import state_after, with_ends
 from dhngen.tables.errors import InputError
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from dhngen.batch.jobs import MODEL_FILE, Job, instance_files
-from dhngen.inputs.origin import read_with_origin
 from dhngen.inputs.reader import read_instance
+from dhngen.inputs.rereading import read_with_origin
 from dhngen.inputs.writer import write_instance
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.model import Network

@@ -13,8 +13,8 @@ from typing import Any
 
 from dhngen.batch.jobs import Finished, Job
 from dhngen.results.atomic import is_vacant, remove_files, replace_file
-from dhngen.results.comparison import FORMAT, MARKER, TABLE, is_comparison
-from dhngen.results.comparison_files import derived_files
+from dhngen.results.comparison.files import derived_files
+from dhngen.results.comparison.runs import FORMAT, MARKER, TABLE, is_comparison
 from dhngen.results.folder import storing
 from dhngen.results.in_use import KeptBeside, patiently
 from dhngen.results.kinds import require_replaceable

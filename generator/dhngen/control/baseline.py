@@ -6,10 +6,10 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 
-from dhngen.control.chain import Planner
-from dhngen.control.refinement import Refinement
+from dhngen.control.planner import Planner
+from dhngen.control.refinement.loop import Refinement
+from dhngen.control.refinement.trials import Trial
 from dhngen.control.settings import Settings
-from dhngen.control.trials import Trial
 from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Network
 

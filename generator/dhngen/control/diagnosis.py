@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dhngen.control.loaded import LoadedModel, Values
+from dhngen.control.loaded_model import LoadedModel, Values
 from dhngen.engines.interface import FEASIBILITY_TOLERANCE
 from dhngen.modeling.variants import LIMIT_SLACKS
 from dhngen.network.clock import clock_time, clock_times
@@ -14,7 +14,7 @@ from dhngen.network.old_water import old_water_points
 from dhngen.network.operation import Operation
 from dhngen.network.plants import levels
 from dhngen.network.points import at_points
-from dhngen.simulation.standing import curing_bypasses
+from dhngen.simulation.judging.unavoidable import curing_bypasses
 
 # A row may be off by the tolerance, and hold a slack of as much again.
 _TOLERANCE = 2 * FEASIBILITY_TOLERANCE

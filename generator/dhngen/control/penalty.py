@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dhngen.control.loaded import LoadedModel, Values
+from dhngen.control.loaded_model import LoadedModel, Values
 from dhngen.engines.interface import FEASIBILITY_TOLERANCE, STALLED, Outcome
 from dhngen.modeling.variants import LIMIT_SLACKS
 

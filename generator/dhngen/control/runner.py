@@ -7,9 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from dhngen.control import guidance
 from dhngen.control.diagnosis import Violation, diagnose, slack_violations
-from dhngen.control.loaded import LoadedModel, Values
+from dhngen.control.loaded_model import LoadedModel, Values
 from dhngen.control.penalty import Attempt, Phase, judge, slack_sizes, solve_with_penalties
 from dhngen.control.settings import Settings
 from dhngen.control.stages import stages_of
@@ -133,7 +132,7 @@ class Runner:
             # The plan must stand without the help that it was found with.
             fixed = int(np.count_nonzero(model.read("direction")[[not line.one_way for line in model.circuit.lines]]))
             model.reset_parameter("direction")
-            guidance.complete_helpers(model)
+            complete_helpers(model)
             attempt = replace(attempt, outcome=replace(attempt.outcome, point=model.engine.evaluate()))
         outcome = attempt.outcome
         if not outcome.point.feasible:
@@ -173,3 +172,21 @@ class Runner:
         steering = model.engine.get("steering") + model.engine.get("steering_at_plan")
         model.set_scalars(steering_at_plan=float(steering))
         return judge(model, replace(attempt.outcome, point=model.engine.evaluate()), slack_sizes(model))
+
+
+def complete_helpers(model: LoadedModel) -> None:
+    """Give the mixing model's own variables the values that the flows and temperatures imply.
+
+    Where a direction is fixed they are in no constraint, so a solve leaves them behind.
+    """
+    circuit = model.circuit
+    two_way = np.array([not line.one_way for line in circuit.lines], dtype=bool)
+    if model.variant.mixing == "mpcc":
+        flow = model.read("flow")[two_way]
+        model.restore({"positive_part": np.maximum(flow, 0), "negative_part": np.maximum(-flow, 0)})
+    else:
+        points = np.array(model.data.table("PIPES").columns["cells"], dtype=np.int64) + 1
+        ends = np.cumsum(points)
+        inside, nodes = model.read("pipe_temperature"), model.read("temperature")
+        model.write("tail_gap", np.abs(inside[ends - points] - nodes[circuit.tails])[two_way])
+        model.write("head_gap", np.abs(inside[ends - 1] - nodes[circuit.heads])[two_way])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dhngen.engines.interface import Engine
-from dhngen.engines.solver_names import CASADI_SOLVERS, NOT_OFFERED, OWN_SOLVERS, find_executable, require_executable
+from dhngen.engines.solvers.names import CASADI_SOLVERS, NOT_OFFERED, OWN_SOLVERS, find_executable, require_executable
 
 _POUNCE = "interior point; pip install pounce-solver"
 # The solvers for smooth nonlinear problems that AMPL distributes. Any other name is tried as well.
@@ -22,7 +22,7 @@ class Solver:
 def open_engine(name: str, compiled: dict[bytes, Any] | None = None) -> Engine:
     """`compiled` keeps the reduced solver's functions from one engine to the next."""
     if name == "ampl":
-        from dhngen.engines.amplpy_engine import AmplEngine
+        from dhngen.engines.amplpy.engine import AmplEngine
 
         return AmplEngine()
     from dhngen.engines.embedded import EmbeddedEngine
@@ -33,7 +33,7 @@ def open_engine(name: str, compiled: dict[bytes, Any] | None = None) -> Engine:
 def require_solver(engine: str, solver: str) -> None:
     """Raises EngineError at once for a missing engine or solver, which a guided start would meet only late."""
     if engine == "ampl":
-        from dhngen.engines.amplpy_engine import require_ampl
+        from dhngen.engines.amplpy.engine import require_ampl
 
         require_ampl(solver)
     elif solver not in OWN_SOLVERS and solver not in CASADI_SOLVERS:
@@ -44,7 +44,7 @@ def list_solvers() -> list[Solver]:
     import casadi
 
     # Importing amplpy also puts the installed AMPL modules on PATH.
-    from dhngen.engines.amplpy_engine import ampl_starts
+    from dhngen.engines.amplpy.engine import ampl_starts
 
     listed = [Solver(name, "embedded", True, note) for name, note in OWN_SOLVERS.items()]
     listed += [Solver(name, "embedded", casadi.has_nlpsol(name), note) for name, note in CASADI_SOLVERS.items()]

@@ -13,7 +13,7 @@ from functools import cache, cached_property, lru_cache
 import casadi as ca
 import numpy as np
 
-from dhngen.ampl.operators import evaluate
+from dhngen.ampl.model.operators import evaluate
 from dhngen.ampl.problem import LINEAR, Floats, Ints, Kernel, Term
 
 

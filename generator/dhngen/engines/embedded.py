@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from dhngen.ampl.interpreter import Interpreter
 from dhngen.ampl.outline import Outline
 from dhngen.ampl.problem import DEFINITION, Floats, Problem
-from dhngen.engines.casadi_solvers import CasadiSolvers
 from dhngen.engines.conditions import JudgedAnswer, evaluate_point, stationarity
 from dhngen.engines.interface import Answer, EngineError, Evaluation, Outcome, Request, Solver, Subscripts
 from dhngen.engines.presolve import presolve_objections
-from dhngen.engines.solver_names import CASADI_SOLVERS, find_executable
-from dhngen.engines.solver_options import short_name
+from dhngen.engines.solvers.casadi_solvers import CasadiSolvers
+from dhngen.engines.solvers.names import CASADI_SOLVERS, find_executable
+from dhngen.engines.solvers.options import short_name
 
 # These get `complements` as it stands, and all others a series of smooth problems.
 _TAKE_COMPLEMENTS = ("knitro", "knitroampl", "path", "pathampl")
@@ -92,7 +92,7 @@ class EmbeddedEngine:
 
     def _solve(self, problem: Problem, request: Request) -> Outcome:
         if problem.binary.any():
-            from dhngen.engines.commitment import solve_by_turns
+            from dhngen.engines.discrete.commitment import solve_by_turns
 
             smooth, answer = solve_by_turns(problem, request, self._answer)
         else:
@@ -122,7 +122,7 @@ class EmbeddedEngine:
     def _answer(self, problem: Problem, request: Request) -> Answer:
         if not len(problem.complements) or request.solver == "reduced":
             return self._solver(problem, request)(problem, request)
-        from dhngen.engines.complementarity import judged, solve_with_complements
+        from dhngen.engines.discrete.complementarity import judged, solve_with_complements
 
         if short_name(request.solver) in _TAKE_COMPLEMENTS:
             return judged(problem, request, self._solver(problem, request)(problem, request))
@@ -137,7 +137,7 @@ class EmbeddedEngine:
             return lambda problem, request: solve_reduced(problem, request, self._steppers)
         if request.solver in CASADI_SOLVERS:
             return self._casadi.solve
-        from dhngen.engines.executables import solve_with_executable
+        from dhngen.engines.solvers.executables import solve_with_executable
 
         return solve_with_executable
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from dhngen.importers import dhnx, geojson, opendhn, pandapipes
-from dhngen.importers.assembly import assemble
+from dhngen.importers import dhnx, opendhn
+from dhngen.importers.assembly.network import assemble
+from dhngen.importers.gis import reader as gis
+from dhngen.importers.pandapipes import reader as pandapipes
 from dhngen.importers.survey import ImportReport, Notes, Survey
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.writer import require_vacant, write_instance
@@ -18,7 +20,7 @@ _READERS: dict[str, Callable[..., Survey]] = {
     "pandapipes": pandapipes.read_survey,
     "dhnx": dhnx.read_survey,
     "opendhn": opendhn.read_survey,
-    "geojson": geojson.read_survey,
+    "geojson": gis.read_survey,
 }
 REPORT_FILE = "import-report.txt"
 

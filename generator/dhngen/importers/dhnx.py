@@ -14,7 +14,7 @@ from dhngen.importers.nominal_sizes import STEEL_ROUGHNESS_MM, usual_loss_w_mk
 from dhngen.importers.sheet import Sheet
 from dhngen.importers.survey import Course, Load, Notes, Origin, Station, Survey
 from dhngen.inputs.fields import Range
-from dhngen.inputs.timeline import dated_timeline
+from dhngen.inputs.series.timeline import dated_timeline
 from dhngen.network.model import Files, Floats, Node, Pipe, Time
 from dhngen.tables.errors import Findings, InputError, listing
 

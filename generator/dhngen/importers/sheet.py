@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dhngen.inputs.fields import Field, Range
-from dhngen.inputs.records import checked_number
+from dhngen.inputs.fields.records import checked_number
 from dhngen.tables.errors import Findings, listing, quoted
 from dhngen.tables.notation import Notation
 from dhngen.tables.table import plain, read_table

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dhngen.inputs.fields import Field, Range
-from dhngen.inputs.records import checked_number
+from dhngen.inputs.fields.records import checked_number
 from dhngen.inputs.schedule import HOTTEST_C
 from dhngen.network.curves import Curve
 from dhngen.network.model import Network

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dhngen.inputs.checks import reachable
-from dhngen.inputs.keys import varying_target
-from dhngen.inputs.stamps import timestamps
+from dhngen.inputs.checks.consistency import reachable
+from dhngen.inputs.series.keys import varying_target
+from dhngen.inputs.series.timestamps import timestamps
 from dhngen.network.clock import clock_time
 from dhngen.network.model import VARYING, Floats, Network, Plant, Source, Store
 from dhngen.network.plants import lorenz_power

@@ -6,21 +6,21 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from dhngen.inputs.catalog import Catalog
-from dhngen.inputs.checks import Settings, check_grid, check_tables, check_water, ids_of
-from dhngen.inputs.courses import Course, Reading, joined, read_courses
-from dhngen.inputs.downloads import read_entries
+from dhngen.inputs.checks.consistency import Settings, check_grid, check_tables, check_water, ids_of
+from dhngen.inputs.checks.over_time import OverTime
+from dhngen.inputs.checks.plants import check_plants
+from dhngen.inputs.checks.plausibility import check_units
+from dhngen.inputs.checks.ranges import check_pressures, check_temperatures
+from dhngen.inputs.checks.sources import check_sources, unusable_keys
 from dhngen.inputs.fields import SECTIONS, TABLES, Part
-from dhngen.inputs.gathering import Gathering, demand_key, price_key
-from dhngen.inputs.hints import stem
-from dhngen.inputs.ordering import check_pressures, check_temperatures
-from dhngen.inputs.over_time import OverTime
-from dhngen.inputs.plant_checks import check_plants
-from dhngen.inputs.plausibility import check_units
-from dhngen.inputs.records import Record, table_records
-from dhngen.inputs.settings import FILE, Overrides, read_settings, sort_overrides
-from dhngen.inputs.source_checks import check_sources, unusable_keys
-from dhngen.inputs.state_file import STATE_FILE, with_stored_state
+from dhngen.inputs.fields.hints import stem
+from dhngen.inputs.fields.records import Record, table_records
+from dhngen.inputs.files.catalog import Catalog
+from dhngen.inputs.files.instance_toml import FILE, Overrides, read_settings, sort_overrides
+from dhngen.inputs.files.state_file import STATE_FILE, with_stored_state
+from dhngen.inputs.series.columns import Gathering, demand_key, price_key
+from dhngen.inputs.series.downloads import read_entries
+from dhngen.inputs.series.values import Course, Reading, joined, read_courses
 from dhngen.network.model import Files, Network, Series, Time
 from dhngen.tables.clock import ZONE_FIX, instants, only_instant
 from dhngen.tables.errors import Findings, InputError, Place, quoted, suggestion

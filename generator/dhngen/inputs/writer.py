@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from dhngen.inputs.fields import DEMAND, FORMAT, PRICE, SECTIONS, SERIES, TABLES, Field, Part
-from dhngen.inputs.series import toml_text
-from dhngen.inputs.settings import FILE
-from dhngen.inputs.spacing import seems_incomplete
-from dhngen.inputs.state_file import STATE_FILE, state_text
+from dhngen.inputs.files.instance_toml import FILE
+from dhngen.inputs.files.state_file import STATE_FILE, state_text
+from dhngen.inputs.series.spacing import seems_incomplete
+from dhngen.inputs.series.wide_tables import toml_text
 from dhngen.network.model import Network, Series
 from dhngen.tables.errors import InputError
 from dhngen.tables.guarding import guard, unguard

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhngen.network import presolve
-from dhngen.network.friction import friction_of
-from dhngen.network.graphs import parents
-from dhngen.network.hydraulics import Hydraulics
+from dhngen.network.flow import presolve
+from dhngen.network.flow.friction import friction_of
+from dhngen.network.flow.graphs import parents
+from dhngen.network.flow.hydraulics import Hydraulics
 from dhngen.network.model import GRAVITY_M_S2, SIDES, Consumer, Floats, Ints, Network, Pipe, Plant, Side
 from dhngen.network.points import at_points, corners_h, planned_demand_kw
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dhngen.reports.bars import Bar, bar_plot
-from dhngen.reports.curves import Curve, Scale, curve_plot
+from dhngen.reports.drawing.bars import Bar, bar_plot
+from dhngen.reports.drawing.curves import Curve, Scale, curve_plot
+from dhngen.reports.drawing.plots import BLUE, RED, Plot, colour, shown
 from dhngen.reports.page import Report, figure_files, number, render
-from dhngen.reports.plots import BLUE, RED, Plot, colour, shown
 from dhngen.reports.times import Axis
-from dhngen.results.comparison import COLUMNS, KEYS, Column, performance_profile
+from dhngen.results.comparison.runs import COLUMNS, KEYS, Column, performance_profile
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from dhngen.reports.plots import Plot, image
+from dhngen.reports.drawing.plots import Plot, image
 from dhngen.results.atomic import replace_file
 from dhngen.results.report_files import write_figures
 

@@ -4,17 +4,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from dhngen.reports.day import Replayed, delivery_plots, operation_plots
-from dhngen.reports.days import day_by_day
-from dhngen.reports.ledger import ledger_of
-from dhngen.reports.network_map import map_data, map_of, map_plot
+from dhngen.reports.drawing.plots import GREY, colour, mosaic
 from dhngen.reports.page import Report, figure_files, render
-from dhngen.reports.plots import GREY, colour, mosaic
-from dhngen.reports.pressure import pressure_plot, worst_path
-from dhngen.reports.saving import Reference, caveats, saving_of
+from dhngen.reports.sections.day import Replayed, delivery_plots, operation_plots
+from dhngen.reports.sections.days import day_by_day
+from dhngen.reports.sections.ledger import ledger_of
+from dhngen.reports.sections.network_map import map_data, map_of, map_plot
+from dhngen.reports.sections.pressure import pressure_plot, worst_path
+from dhngen.reports.sections.saving import Reference, caveats, saving_of
+from dhngen.reports.sections.variables import own_variables
+from dhngen.reports.sections.verdict import headline, short_consumers
 from dhngen.reports.times import on_the_clock, period, times_data
-from dhngen.reports.variables import own_variables
-from dhngen.reports.verdict import headline, short_consumers
 from dhngen.results.result import Result
 from dhngen.results.setpoints import setpoints_of
 

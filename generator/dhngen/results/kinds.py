@@ -5,10 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from dhngen.inputs.files.instance_toml import FILE
 from dhngen.inputs.reader import bundled_instances
-from dhngen.inputs.settings import FILE
 from dhngen.results.atomic import finish_replacing, is_vacant
-from dhngen.results.comparison import is_comparison
+from dhngen.results.comparison.runs import is_comparison
 from dhngen.results.journal import JOURNAL, is_journal
 from dhngen.tables.errors import Place
 

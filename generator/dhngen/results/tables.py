@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dhngen.inputs.stamps import timestamps
+from dhngen.inputs.series.timestamps import timestamps
 from dhngen.network.circuit import Circuit, Junction
 from dhngen.network.model import SIDES, Floats, Network
 from dhngen.network.operation import Operation

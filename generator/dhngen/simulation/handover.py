@@ -12,14 +12,14 @@ from dhngen.network.points import supply_range_c
 from dhngen.network.schedule import Schedule, constant_schedule
 from dhngen.network.state import Filling, State
 from dhngen.network.valves import with_sized_valves
-from dhngen.simulation.dispatch import Dispatch, dispatch
-from dhngen.simulation.drive import Drive, drive_of
-from dhngen.simulation.fillings import fillings_of
-from dhngen.simulation.pipework import pipework_of, steady_contents
+from dhngen.simulation.dispatch.sharing import Dispatch, dispatch
+from dhngen.simulation.hydraulics.boundary import Drive, drive_of
+from dhngen.simulation.hydraulics.substations import substations_of
+from dhngen.simulation.hydraulics.supply import stationary_state
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.substations import substations_of
-from dhngen.simulation.supply import stationary_state
 from dhngen.simulation.trace import Trace
+from dhngen.simulation.transport.fillings import fillings_of
+from dhngen.simulation.transport.pipework import pipework_of, steady_contents
 
 _SHORTEST_H = 1e-6
 _SPARE_K = 1.0  # for the consumers, in the usual state

@@ -9,14 +9,14 @@ from dhngen.network.circuit import Circuit, Junction, build_circuit
 from dhngen.network.model import Floats, Ints, Network
 from dhngen.network.schedule import Schedule
 from dhngen.network.state import Filling
-from dhngen.simulation.drive import Drive, drive_of
-from dhngen.simulation.fillings import fillings_of, first_contents
-from dhngen.simulation.pipework import Pipework, pipework_of, steady_contents
-from dhngen.simulation.pressure import Pumping
-from dhngen.simulation.substations import Substations, substations_of
-from dhngen.simulation.supply import Window, supply_windows
+from dhngen.simulation.hydraulics.boundary import Drive, drive_of
+from dhngen.simulation.hydraulics.pressure import Pumping
+from dhngen.simulation.hydraulics.substations import Substations, substations_of
+from dhngen.simulation.hydraulics.supply import Window, supply_windows
 from dhngen.simulation.trace import Trace, needed_c
-from dhngen.simulation.transport import Inflow, Transport
+from dhngen.simulation.transport.carrier import Inflow, Transport
+from dhngen.simulation.transport.fillings import fillings_of, first_contents
+from dhngen.simulation.transport.pipework import Pipework, pipework_of, steady_contents
 from dhngen.threads import ahead
 
 DEFAULT_STEP_S = 20.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dhngen.network.operation import Operation, giving_heat
-from dhngen.simulation.dispatch import Dispatch
+from dhngen.simulation.dispatch.sharing import Dispatch
 from dhngen.simulation.trace import Trace, between
 
 

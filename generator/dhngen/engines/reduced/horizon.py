@@ -9,12 +9,12 @@ import numpy as np
 
 from dhngen.ampl.problem import Floats, Ints
 from dhngen.engines.derivatives import constants_of, fingerprint
-from dhngen.engines.reduced.factors import Factors, Order, carry_back, carry_forward
 from dhngen.engines.reduced.matrices import Sparse
-from dhngen.engines.reduced.pivots import Singular
-from dhngen.engines.reduced.sensitivities import Curvature, Sweeper
 from dhngen.engines.reduced.splitting import Split, Stage
-from dhngen.engines.reduced.stepping import Stepper
+from dhngen.engines.reduced.states.factors import Factors, Order, carry_back, carry_forward
+from dhngen.engines.reduced.states.pivots import Singular
+from dhngen.engines.reduced.states.sensitivities import Curvature, Sweeper
+from dhngen.engines.reduced.states.stepping import Stepper
 
 _FEW_ROWS = 12  # whose gradients are quicker by one pass back for each, than by one forward for all controls
 _FIRST_GOES = 4  # of Newton's method on the starting controls, for which there is no shorter step to fall back on

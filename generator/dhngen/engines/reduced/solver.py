@@ -5,10 +5,10 @@ import numpy as np
 from dhngen.ampl.problem import Problem
 from dhngen.engines.interface import Answer, NotApplicable, Request, option_value
 from dhngen.engines.reduced.horizon import Horizon
-from dhngen.engines.reduced.pivots import Singular
 from dhngen.engines.reduced.splitting import split
 from dhngen.engines.reduced.sqp import CONVERGED, Search
-from dhngen.engines.reduced.stepping import Stepper
+from dhngen.engines.reduced.states.pivots import Singular
+from dhngen.engines.reduced.states.stepping import Stepper
 
 # Memory grows with the square of the controls, and the work with the cube of those that last.
 MOST_CONTROLS, MOST_LASTING = 4000, 2000

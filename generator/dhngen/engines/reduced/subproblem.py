@@ -13,8 +13,8 @@ import numpy as np
 from dhngen.ampl.problem import Floats, Ints
 from dhngen.engines.reduced.horizon import Derivatives
 from dhngen.engines.reduced.matrices import Sparse
-from dhngen.engines.reduced.qp import minimise
-from dhngen.engines.reduced.quadratic import Quadratic, State
+from dhngen.engines.reduced.qp.active_set import minimise
+from dhngen.engines.reduced.qp.quadratic import Quadratic, State
 
 MISSED = 1e-8  # less is round-off
 _FLAT = 1e-9  # a limit with a smaller gradient is beyond the controls' reach

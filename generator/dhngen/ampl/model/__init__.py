@@ -1,0 +1,1 @@
+"""What a model declares, and the values of its sets, parameters and expressions."""

@@ -1,0 +1,1 @@
+"""Planning again and again while the plans are followed."""

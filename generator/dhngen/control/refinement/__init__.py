@@ -1,0 +1,1 @@
+"""Correcting a plan against its replay until the two agree."""

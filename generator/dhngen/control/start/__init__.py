@@ -1,0 +1,1 @@
+"""Finding a start: instantaneous control, a guiding plan, and flow directions."""

@@ -1,0 +1,1 @@
+"""A user's edit of an emitted model.mod."""

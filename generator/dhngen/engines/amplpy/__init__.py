@@ -1,0 +1,1 @@
+"""The engine for users with an AMPL licence."""

@@ -1,0 +1,1 @@
+"""Discrete choices for smooth solvers: on and off, and complementarity."""

@@ -1,0 +1,1 @@
+"""The states that follow from given controls, and their derivatives."""

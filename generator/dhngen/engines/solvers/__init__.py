@@ -1,0 +1,1 @@
+"""Adapters to other people's solvers: those in CasADi's wheel, and executables."""

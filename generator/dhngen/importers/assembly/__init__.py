@@ -1,0 +1,1 @@
+"""From any format's survey to a Network."""

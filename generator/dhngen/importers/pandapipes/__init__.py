@@ -1,0 +1,1 @@
+"""Nets of pandapipes."""

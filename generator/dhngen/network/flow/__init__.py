@@ -1,0 +1,1 @@
+"""Where water flows: friction, stationary hydraulics, and what the graph alone says."""

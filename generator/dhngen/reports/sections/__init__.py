@@ -1,0 +1,1 @@
+"""What the page of a result shows, a module for each section."""

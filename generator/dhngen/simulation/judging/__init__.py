@@ -1,0 +1,1 @@
+"""Judging a replay: cold consumers, broken limits, and their causes."""

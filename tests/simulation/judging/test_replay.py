@@ -1,0 +1,86 @@
+"""The verdict on a plan."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dhngen.inputs.reader import read_instance
+from dhngen.network.model import Source
+from dhngen.network.schedule import constant_schedule
+from dhngen.simulation.judging.findings import findings
+from dhngen.simulation.judging.replay import replay
+from simulation_networks import network_of, pipe, plant, schedule_of, tap
+from support import CASES
+
+
+def lossless(demand_kw=(100, 100), **limits):
+    consumers = [tap("A"), tap("B")]
+    return network_of([pipe("PA", 50), pipe("AB")], consumers, [plant("P", **limits)], {"A": demand_kw})
+
+
+def test_a_sound_plan_passes():
+    verdict = replay(lossless(), schedule_of([0], [90]), np.full((1, 13), 100.0))
+    assert verdict.worst_shortfall_k == 0 and verdict.breaches == ()
+    assert verdict.shortfall_k[0] == pytest.approx(-20)
+    assert np.isneginf(verdict.shortfall_k[1]).all()
+    assert verdict.heat_error_percent == pytest.approx(0, abs=1e-6)
+    assert findings(verdict, lossless())[0] == "every consumer gets its min_supply_temperature_c"
+
+
+def test_a_dip_is_found_when_it_arrives():
+    verdict = replay(lossless(), schedule_of([0, 3600, 7200], [80, 67, 80]))
+    assert (verdict.worst_consumer, verdict.worst_shortfall_k) == ("A", pytest.approx(3, abs=0.05))
+    assert verdict.worst_time_h == pytest.approx(1 + 70 / 3600, abs=20 / 3600)
+    assert findings(verdict, lossless())[0].startswith("consumer A gets water 2.9")
+    assert findings(verdict, lossless())[0].endswith(" at 01:01")
+    assert verdict.heat_error_percent is None
+
+
+def test_the_heat_error_is_signed_against_the_plan():
+    verdict = replay(lossless(), schedule_of([0], [90]), np.full((1, 13), 125.0))
+    assert (verdict.heat_error_percent, verdict.worst_heat_error_kw) == pytest.approx((-20, -25))
+
+
+def test_water_below_the_return_temperature_delivers_nothing():
+    verdict = replay(lossless(), schedule_of([0], [45]))
+    assert verdict.undelivered_kwh == pytest.approx(200)
+    assert "200.0 kWh of the demand is not delivered" in findings(verdict, lossless())[1]
+    assert ("min_supply_temperature_c", 15) in [(breach.limit, breach.amount) for breach in verdict.breaches]
+
+
+def test_capacity_and_heat_ramp():
+    network = replace(lossless((100, 200)), sources=(Source("a", "P", 1, 100, 10), Source("b", "P", 2, 50, 20)))
+    capacity, ramp = replay(network, schedule_of([0], [90])).breaches
+    assert (capacity.id, capacity.limit, capacity.unit) == ("P", "max_heat_kw", "kW")
+    assert (capacity.amount, capacity.hours, capacity.worst_h) == pytest.approx((50, 1, 2), abs=0.02)
+    assert (ramp.limit, ramp.amount, ramp.hours) == ("ramp_kw_h", pytest.approx(20), pytest.approx(2))
+    assert ramp.describe(network).endswith(", for 2 h between 00:00 and 02:00")
+
+
+def test_pump_temperature_range_and_temperature_ramp():
+    network = lossless((400, 400), max_pump_kw=0.01, temperature_ramp_k_h=10)
+    amounts = {b.limit: b.amount for b in replay(network, schedule_of([0, 3600], [100, 125])).breaches}
+    assert amounts.pop("max_pump_kw") > 0
+    assert amounts == pytest.approx({"max_supply_temperature_c": 5, "temperature_ramp_k_h": 15})
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        ("too-high", "node B breaks min_pressure_bar"),
+        ("too-little-heat", "plant main breaks max_heat_kw"),
+        ("cold-arrival", "consumer flats gets water"),
+    ],
+)
+def test_impossible_cases_are_named(case, words):
+    network = read_instance(CASES / case)
+    verdict = replay(network, constant_schedule(network))
+    assert words in "\n".join(findings(verdict, network))
+    assert json.loads(json.dumps(verdict.summary(), allow_nan=False)) == verdict.summary()
+
+
+def test_a_day_without_demand_has_no_worst_consumer():
+    verdict = replay(lossless((0, 0)), schedule_of([0], [90]), np.zeros((1, 13)))
+    assert (verdict.worst_shortfall_k, verdict.worst_consumer, verdict.heat_error_percent) == (0, None, None)
