@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize
 
 import dhngen
 from control.plans import BASE, command, network, plan
@@ -127,31 +126,30 @@ def dense(matrix):
     return np.array([unit @ matrix for unit in np.eye(matrix.shape[0])])
 
 
-def by_slsqp(problem):
-    """With a slack for each finite side of a row."""
-    sides, rows = np.nonzero(np.isfinite(problem.row_bounds))
-    size, sign, hessian = len(problem.slope), 1 - 2 * sides, dense(problem.hessian)
-    matrix = np.hstack([sign[:, None] * dense(problem.rows)[rows], np.eye(len(rows))])
-    slope = np.append(problem.slope, problem.prices[sides, rows])
-    found = optimize.minimize(
-        lambda z: (slope @ z + z[:size] @ hessian @ z[:size] / 2) / 100,
-        np.append(np.zeros(size), np.full(len(rows), 3)),
-        jac=lambda z: (slope + np.append(hessian @ z[:size], np.zeros(len(rows)))) / 100,
-        bounds=[*problem.bounds.T, *[(0, None)] * len(rows)],
-        constraints=optimize.LinearConstraint(matrix, sign * problem.row_bounds[sides, rows]),
-        method="SLSQP",
-        options={"ftol": 1e-14, "maxiter": 500},
-    )
-    assert found.success, found.message
-    return found.x[:size]
+def distance_to_minimum(problem, x, multipliers):
+    """An upper bound, by weak duality. It holds for any multipliers, and only the right ones make it small."""
+    hessian, rows, (lower, upper) = dense(problem.hessian), dense(problem.rows), problem.row_bounds
+    curvature, values = np.linalg.eigvalsh(hessian)[0], rows @ x
+    pull = np.clip(multipliers, -problem.prices[0], np.where(np.isfinite(upper), problem.prices[1], 0))
+    paid = problem.prices[0] @ np.maximum(lower - values, 0) + problem.prices[1] @ np.maximum(values - upper, 0)
+    # With the pull in the prices' place, the objective is nowhere higher. It is smooth, and can fall only so far.
+    above = paid - pull @ (values - np.where(pull > 0, upper, lower))
+    slope = problem.slope + hessian @ x + pull @ rows
+    step = np.clip(-slope / curvature, *(problem.bounds - x))
+    gap = above - slope @ step - curvature * step @ step / 2
+    return np.sqrt(2 * abs(gap) / curvature)
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_subproblem_has_the_minimum_that_slsqp_finds(seed):
+def test_the_subproblem_has_the_minimum_that_duality_proves(seed):
     problem = random_quadratic(np.random.default_rng(seed))
     size, count = len(problem.slope), problem.rows.shape[0]
     state = State(np.zeros(size), np.zeros(size), 1.0 * (np.arange(count) == 0), np.zeros(count), np.zeros(count))
-    assert minimise(problem, state).x == pytest.approx(by_slsqp(problem), abs=1e-4)
+    found = minimise(problem, state)
+    assert np.abs(found.x).max() <= 1
+    assert distance_to_minimum(problem, found.x, found.multipliers) < 1e-4
+    elsewhere = found.x * (1 - 2e-4 / np.linalg.norm(found.x))
+    assert distance_to_minimum(problem, elsewhere, found.multipliers) > 1e-4
 
 
 @pytest.mark.parametrize("seed", range(20))
