@@ -6,11 +6,13 @@ runs without numba's runtime, which sets the rules for a kernel:
 
 - It takes ints, floats, bools, arrays and (named) tuples of these, by position. It returns a number or nothing.
 - It makes no array: the caller brings results and work space. Slices are fine, but are copied in a loop.
-- It may call `math` and other kernels, of any module. Global numbers are constants.
+- It may call `math` and other kernels, of any module. Globals are constants from the first call on.
+- It does not compile for a read-only array if it writes to that anywhere. It takes no misaligned or swapped bytes.
+- It checks no index. tests/test_bounds.py therefore runs every kernel of the package with such checks.
 - It runs without the interpreter's lock and is deaf to Ctrl-C, so a call should be short.
 
-Each combination of types compiles anew, and an array that is not C-contiguous is another type. To debug a kernel, set
-NUMBA_DISABLE_JIT=1 or NUMBA_BOUNDSCHECK=1.
+Each combination of types compiles anew, and an array that is read-only or not C-contiguous is another type. To debug a
+kernel, set NUMBA_DISABLE_JIT=1 or NUMBA_BOUNDSCHECK=1.
 """
 
 import ctypes
@@ -22,14 +24,15 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, cached_property, update_wrapper
+from functools import cache, update_wrapper
+from importlib.util import find_spec
 from pathlib import Path
-from types import CodeType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from dhngen.caching import kept
+from dhngen.fingerprints import fingerprint, hash_of_file, names_in
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
@@ -37,6 +40,11 @@ Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 _LOCK = threading.RLock()
 _RESULTS = {"none": ctypes.c_void_p, "bool": ctypes.c_bool, "int64": ctypes.c_int64, "float64": ctypes.c_double}
 _LLVM_TYPES = {ctypes.c_bool: "i8", ctypes.c_int64: "i64", ctypes.c_double: "double"}
+# Through these, numba writes to read-only arrays or checks no bounds.
+_UNGUARDED = frozenset({"flat", "nditer", "as_strided", "ctypes"})
+_OWN_TEXT = hash_of_file(__file__)
+# Those of numba's environment variables that change the code which it makes.
+_SETTINGS = ("BOUNDSCHECK", "OPT", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 
 
 def kernel(function: Function) -> Function:
@@ -53,13 +61,15 @@ def pinned(arrays: Arrays) -> Arrays:
 
 @cache
 def _with_attributes(named: type) -> type:
-    return type(named.__name__, (named,), {})
+    # A copy has other arrays, and must not keep the addresses of these.
+    return type(named.__name__, (named,), {"__reduce__": lambda own: (pinned, (named(*own),))})
 
 
 class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self.function = function
+        self.function = self.made_of = function
+        self._dispatchers: dict[object, Any] = {}
         self._loaded: dict[object, tuple[Any, Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -76,25 +86,33 @@ class _Kernel:
             raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
         return None if result_type is ctypes.c_void_p else result.value
 
-    @cached_property
+    @property
     def _numba_type_(self) -> Any:
         """By this name numba asks what a global is, when one kernel calls another."""
         import numba
 
-        options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        self.dispatcher = numba.njit(error_model="numpy", **options)(self.function)
-        # Numba would compile it once more for each constant that a caller passes.
-        resolve = self.dispatcher.get_call_template
-        self.dispatcher.get_call_template = lambda given, named: resolve([*map(numba.types.unliteral, given)], named)
-        return numba.typeof(self.dispatcher)
+        # A dispatcher keeps what it has compiled, which must not get into a file that is sealed with newer constants.
+        key = fingerprint(self), _settings()
+        if key not in self._dispatchers:
+            if used := _UNGUARDED.intersection(names_in(self.function.__code__)):
+                raise TypeError(f"the kernel {self.function.__name__} uses {min(used)}, which numba does not guard")
+            options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+            dispatcher = self._dispatchers[key] = numba.njit(error_model="numpy", **options)(self.function)
+            # Numba would compile it once more for each constant that a caller passes.
+            resolve = dispatcher.get_call_template
+            dispatcher.get_call_template = lambda given, named: resolve([*map(numba.types.unliteral, given)], named)
+        return numba.typeof(self._dispatchers[key])
 
 
 def _flatten(value: Any, values: list[Any]) -> Any:
     """The kind of an argument. `values` gets its fields, as numba's functions take them."""
-    if isinstance(value, np.ndarray):
+    if type(value) is np.ndarray:  # and no subclass, whose mask or other meaning would be lost
+        flags = value.flags
         values += (None, None, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
-        return np.ndarray, value.dtype, value.ndim, "C" if value.flags.c_contiguous else "A"
+        return np.ndarray, value.dtype, value.ndim, flags.c_contiguous, flags.writeable, flags.aligned
     if type(value) is int:
+        if not -(2**63) <= value < 2**63:  # ctypes would cut it short
+            raise OverflowError(f"a kernel cannot take {value}, which needs more than 64 bits")
         values.append(value)
         return (int,)
     if flattened := getattr(value, "flattened", None):
@@ -102,10 +120,12 @@ def _flatten(value: Any, values: list[Any]) -> Any:
         return flattened[0]
     if isinstance(value, tuple):
         return type(value), *[_flatten(part, values) for part in value]
-    for kind, types in ((bool, bool | np.bool_), (int, int | np.integer), (float, float | np.floating)):
+    for kind, types in ((bool, bool | np.bool_), (float, float | np.floating)):
         if isinstance(value, types):
             values.append(kind(value))
             return (kind,)
+    if isinstance(value, int | np.integer):
+        return _flatten(int(value), values)
     raise TypeError(f"a kernel cannot take a {type(value).__name__}")
 
 
@@ -122,21 +142,20 @@ def _numba_type(kind: Any) -> Any:
     import numba
 
     if kind[0] is np.ndarray:
-        return numba.types.Array(numba.from_dtype(kind[1]), *kind[2:])
+        _, dtype, dimensions, contiguous, writeable, aligned = kind
+        if not (aligned and dtype.isnative and dtype.kind in "biufc"):
+            raise TypeError(f"a kernel cannot take {'an' if aligned else 'a misaligned'} array of {dtype}")
+        return numba.types.Array(numba.from_dtype(dtype), dimensions, "C" if contiguous else "A", not writeable)
     if issubclass(kind[0], tuple):
         return numba.types.BaseTuple.from_types([_numba_type(part) for part in kind[1:]], kind[0])
     return {bool: numba.boolean, int: numba.int64, float: numba.float64}[kind[0]]
 
 
 def _machine_code(kernel: _Kernel, kinds: Any) -> bytes:
-    import llvmlite
-
     function, source = kernel.function, Path(kernel.function.__code__.co_filename)
-    variant = (kinds, sys.implementation.cache_tag, _processor(), os.environ.get("NUMBA_BOUNDSCHECK"))
+    variant = (kinds, sys.implementation.cache_tag, _processor(), _settings())
     name = f"{function.__name__}.{hashlib.sha256(repr(variant).encode()).hexdigest()[:16]}.kernel"
-    made_of = repr((llvmlite.__version__, *_ingredients(kernel, set()), *_fields(kinds))).encode()
-    with suppress(OSError):
-        made_of += Path(__file__).read_bytes()
+    made_of = repr((_versions(), _OWN_TEXT, fingerprint(kernel), *_fields(kinds))).encode()
 
     def make(will_be_kept: bool) -> bytes:
         _announce(will_be_kept)
@@ -145,22 +164,22 @@ def _machine_code(kernel: _Kernel, kinds: Any) -> bytes:
     return kept(source, name, made_of, make)
 
 
-def _ingredients(value: Any, seen: set[_Kernel]) -> Iterator[object]:
-    """All that decides a kernel's code: its own, that of the kernels it calls, and the constants they read."""
-    if isinstance(value, _Kernel) and value not in seen:
-        seen.add(value)
-        code, names = value.function.__code__, value.function.__globals__
-        for part in (code, value.function.__defaults__, *(names.get(name) for name in code.co_names)):
-            yield from _ingredients(part, seen)
-    elif isinstance(value, CodeType):
-        yield value.co_code, value.co_names
-        yield from _ingredients(value.co_consts, seen)
-    elif isinstance(value, tuple):
-        for part in value:
-            yield from _ingredients(part, seen)
-    else:
-        yield value if isinstance(value, int | float | str) else getattr(value, "_fields", None)
-        yield getattr(value, "made_of", None)
+def _settings() -> tuple[str | None, ...]:
+    return tuple(os.environ.get(f"NUMBA_{name}") for name in _SETTINGS)
+
+
+@cache
+def _versions() -> tuple[object, ...]:
+    """Numba's is read from its file, since importing either numba or importlib.metadata is slow."""
+    import llvmlite
+
+    found = find_spec("numba")
+    numba: object = found and found.origin and hash_of_file(Path(found.origin).with_name("_version.py"))
+    if not numba:
+        from importlib.metadata import version
+
+        numba = version("numba")
+    return numba, llvmlite.__version__, np.__version__
 
 
 def _fields(kind: Any) -> Iterator[object]:
@@ -204,10 +223,16 @@ def _interrupted_between_passes() -> Iterator[None]:
 def _compile(kernel: _Kernel, kinds: Any) -> bytes:
     """A line with the entry's name and the type of its result, and then the object file."""
     import llvmlite.binding as llvm
+    from numba import TypingError
 
     dispatcher, types = kernel._numba_type_.dispatcher, tuple(_numba_type(kind) for kind in kinds[1:])
-    with _interrupted_between_passes():
-        dispatcher.compile(types)
+    try:
+        with _interrupted_between_passes():
+            dispatcher.compile(types)
+    except TypingError as error:
+        if "readonly" not in str(error):
+            raise
+        raise TypeError(f"the kernel {kernel.function.__name__} does not compile for a read-only array") from error
     compiled = dispatcher.overloads[types]
     module, entry = llvm.parse_assembly(dispatcher.inspect_llvm(types)), compiled.fndesc.llvm_func_name
     result = str(compiled.signature.return_type).replace("Literal[int]", "int64").partition("(")[0]
@@ -220,6 +245,8 @@ def _compile(kernel: _Kernel, kinds: Any) -> bytes:
     for needed in module.functions:
         if needed.is_declaration and needed.name.startswith(("NRT_", "numba_", "Py", "_Py")):
             raise TypeError(f"the kernel {kernel.function.__name__} needs {needed.name} of numba's runtime")
+    if compiled.library.has_dynamic_globals:  # an address, at which a later process has something else
+        raise TypeError(f"the kernel {kernel.function.__name__} reads a global that is too large, or not contiguous")
     return f"{entry} {result}\n".encode() + _target().emit_object(module)
 
 

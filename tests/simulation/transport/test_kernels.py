@@ -1,11 +1,7 @@
 """The compiled parts of the simulator, against NumPy and networkx, and where their arrays run out."""
 
-import os
-import subprocess
-import sys
 from dataclasses import fields
 from itertools import groupby
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -20,7 +16,7 @@ from dhngen.network.schedule import Schedule, constant_schedule
 from dhngen.simulation.hydraulics import supply
 from dhngen.simulation.judging.unavoidable import Hottest
 from dhngen.simulation.plug_flow import simulate
-from dhngen.simulation.transport import carrier as transport
+from dhngen.simulation.transport import carrier
 from dhngen.simulation.transport.junction_order import BOTH, find_knots, flow_order, links_of, ordering_space
 from dhngen.simulation.transport.pipework import pipework_of, steady_contents
 from dhngen.simulation.transport.signals import add_interpolated, grow
@@ -63,7 +59,7 @@ def test_knots_are_the_strong_components_in_the_order_of_the_flow(lines):
 def test_arrays_that_prove_too_small_change_nothing(monkeypatch):
     network = read_instance(CASES / "reversing-link")
     ample = simulate(network, zigzag(network))
-    monkeypatch.setattr(transport, "FIRST_SIZES", dict.fromkeys(transport.FIRST_SIZES, 1))
+    monkeypatch.setattr(carrier, "FIRST_SIZES", dict.fromkeys(carrier.FIRST_SIZES, 1))
     tight = simulate(network, zigzag(network))
     for name in (field.name for field in fields(ample) if field.name not in ("circuit", "fillings")):
         assert np.array_equal(getattr(tight, name), getattr(ample, name)), name
@@ -85,9 +81,9 @@ def test_flows_that_are_no_numbers_never_reach_the_parcels():
     contents = steady_contents(pipework, flow_kg_s, one, one)
     for wrong in (np.nan, np.inf):
         flow_kg_s[0, 1] = wrong
-        inflow = transport.Inflow(np.arange(3.0), flow_kg_s, one, one, np.zeros(3))
+        inflow = carrier.Inflow(np.arange(3.0), flow_kg_s, one, one, np.zeros(3))
         with pytest.raises(FloatingPointError):
-            transport.Transport(pipework, pipework.outlets).carry(contents, inflow)
+            carrier.Transport(pipework, pipework.outlets).carry(contents, inflow)
 
 
 def test_the_hottest_day_runs_only_as_far_as_it_is_asked_and_goes_on_from_there():
@@ -105,13 +101,3 @@ def test_the_hottest_day_runs_only_as_far_as_it_is_asked_and_goes_on_from_there(
         assert hottest.shortfall_k(asked, told.append) == pytest.approx(np.where(asked, whole_k, 0))
         windows.append(len(told))
     assert 0 < windows[0] < windows[2] and windows[3] == 0
-
-
-@pytest.mark.slow
-def test_no_kernel_reaches_beyond_an_array(tmp_path):
-    """Kernels check no index, unless they are compiled to."""
-    chosen = [__file__, *(Path(__file__).parents[1] / f"test_{name}.py" for name in ("plug_flow", "closed_forms"))]
-    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *chosen]
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout

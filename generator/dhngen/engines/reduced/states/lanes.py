@@ -8,15 +8,16 @@ import inspect
 import os
 from collections.abc import Callable
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from dhngen.ampl.problem import Floats
 from dhngen.compiling import Function
+from dhngen.fingerprints import hash_of_file
 
 LANES = 16
+_OWN_TEXT = hash_of_file(__file__)
 
 
 class _Argument(NamedTuple):
@@ -37,6 +38,8 @@ class _Emitter:
         return self._builder.fpext(self._builder.load(self._address(matrix, row), align=4), self._lanes)
 
     def write(self, matrix: _Argument, row: _Argument, lanes: _Argument) -> Any:
+        if not matrix.kind.mutable:
+            raise TypeError("lanes cannot be written to a read-only matrix")
         address = self._address(matrix, row)
         self._builder.store(self._builder.fptrunc(self._vector(lanes), address.type.pointee), address, align=4)
         return self._context.get_dummy_value()
@@ -70,11 +73,16 @@ class _Emitter:
         from numba import types
         from numba.core.cgutils import do_boundscheck
 
+        if (matrix.kind.ndim, matrix.kind.layout) != (2, "C"):
+            raise TypeError("lanes need a contiguous matrix")
         context, builder = self._context, self._builder
         array = context.make_array(matrix.kind)(context, builder, matrix.value)
         number = context.cast(builder, row.value, row.kind, types.intp)
         if context.enable_boundscheck:
-            do_boundscheck(context, builder, number, builder.extract_value(array.shape, 0))
+            rows, columns = (builder.extract_value(array.shape, axis) for axis in range(2))
+            do_boundscheck(context, builder, number, rows)
+            # Only with exactly LANES columns is this difference within the bounds of a single item.
+            do_boundscheck(context, builder, builder.sub(columns, columns.type(LANES)), columns.type(1))
         vector = self._ir.VectorType(context.get_value_type(matrix.kind.dtype), LANES)
         return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [number])
 
@@ -92,11 +100,7 @@ def _lanes_type() -> Any:
 class _Instruction:
     def __init__(self, plain: Callable[..., Any]) -> None:
         self._name, self._signature = plain.__name__, inspect.signature(plain)
-
-    @property
-    def made_of(self) -> bytes:
-        """By this name `compiling` asks what decides the code of a global."""
-        return Path(__file__).read_bytes()
+        self.made_of = self._name, LANES, _OWN_TEXT  # by this name `fingerprint` asks what decides the code
 
     @cached_property
     def _numba_type_(self) -> Any:
@@ -122,7 +126,7 @@ def _instruction(plain: Function) -> Function:
 
 @_instruction
 def read(matrix: np.ndarray, row: int) -> Floats:
-    """The matrix is contiguous, and has a column for each lane."""
+    """The matrix is contiguous, and has a column for each lane. Rows are not counted from the end."""
     return matrix[row].astype(np.float64)
 
 
