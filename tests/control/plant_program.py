@@ -50,7 +50,8 @@ def _cost_eur(day, supply_c, return_c, choice):
         rows += [(np.diff(level, axis=0) - (gain[1:] + gain[:-1]) / 2, 0, 0)]
         rows += [(level[:1], store.initial_kwh, store.initial_kwh), (level[-1:], store.initial_kwh, np.inf)]
     given = [(s.max_supply_temperature_c, unknown[s]) for s in sources]
-    given += [(s.max_temperature_c, -unknown[s, "charge"]) for s in stores]
+    hottest_c = min(supply_c, max(reach_c for reach_c, _ in given))
+    given += [(min(s.max_temperature_c, hottest_c), -unknown[s, "charge"]) for s in stores]
     rows.append((sum(heat for _, heat in given), demand_kw, demand_kw))
     for top_c in {top_c for top_c, _ in given} - {np.inf}:
         below = sum(heat for reach_c, heat in given if reach_c <= top_c)

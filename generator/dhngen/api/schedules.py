@@ -47,7 +47,7 @@ def duties_beside(schedule: object, network: Network) -> Duties | None:
             if ids[0] == ids[1] and (duties := _duties_of(result)):
                 return duties
     warnings.warn(
-        "The schedule does not say what tanks and switched sources do, so tanks rest, and least loads, least times and"
+        "The schedule does not say what tanks and switched sources do, so tanks rest, and least times and"
         " starts are ignored. The plants.csv of a result brings them along.",
         stacklevel=3,
     )

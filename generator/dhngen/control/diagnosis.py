@@ -12,7 +12,7 @@ from dhngen.network.clock import clock_time, clock_times
 from dhngen.network.model import Floats, Network, Plant
 from dhngen.network.old_water import old_water_points
 from dhngen.network.operation import Operation
-from dhngen.network.plants import levels
+from dhngen.network.plants import binding_levels
 from dhngen.network.points import at_points
 from dhngen.simulation.judging.unavoidable import curing_bypasses
 
@@ -162,7 +162,7 @@ def _beyond_reach(operation: Operation, plant: Plant) -> np.ndarray:
     """When the plant's sources that heat only so far give all that its water can take from them."""
     network = operation.circuit.network
     row, full = network.plants.index(plant), np.zeros(network.time.steps + 1, dtype=bool)
-    for level in levels(network):
+    for level in binding_levels(network):
         if level.plant == row:
             rise_k = (level.temperature_c - operation.return_temperature_c[row]).clip(0)
             most_kw = operation.plant_flow_kg_s[row] * rise_k * network.water.heat_capacity_j_kgk / 1000

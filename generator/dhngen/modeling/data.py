@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dhngen.modeling.parts import parts_of
+from dhngen.modeling.parts import LEAST_PUMP_PRICE_EUR_MWH, parts_of
 from dhngen.modeling.plant_data import plant_tables
 from dhngen.modeling.state_data import with_state
 from dhngen.modeling.tables import Columns, Key, ModelData, Table, TimeSeries
@@ -43,6 +43,8 @@ def model_data(circuit: Circuit, variant: Variant, relaxed: Sequence[str]) -> Mo
     }
     if variant.has("colebrook"):
         scalars["viscosity"] = network.water.viscosity_pa_s
+    if variant.has("cheap_pumping"):
+        scalars["least_pump_price"] = LEAST_PUMP_PRICE_EUR_MWH
     tables = (
         Table("NODES", nodes, _node_columns(circuit, line_flows)),
         Table("PIPES", pipes, _pipe_columns(circuit, nodes, line_flows)),

@@ -3,11 +3,13 @@
 import numpy as np
 
 from dhngen.network.circuit import Circuit
-from dhngen.network.plants import levels
-from dhngen.network.points import planned_demand_kw
+from dhngen.network.plants import binding_levels
+from dhngen.network.points import at_points, planned_demand_kw
 
 # Below this share of its peak, a consumer's water may stand and go cold.
 _TRICKLE = 0.1
+# A plan counts pump power at no less, so that it never lifts further than it must.
+LEAST_PUMP_PRICE_EUR_MWH = 1.0
 
 
 def parts_of(circuit: Circuit) -> frozenset[str]:
@@ -20,8 +22,9 @@ def parts_of(circuit: Circuit) -> frozenset[str]:
         "electricity": any(source.electric for source in network.sources),
         "stores": network.stores,
         "switching": any(source.switched for source in network.sources),
-        "reach": levels(network),
+        "reach": binding_levels(network),
         "pump_losses": any(plant.pump_efficiency < 1 for plant in network.plants),
+        "cheap_pumping": at_points(network, "plants", "pump_cost_eur_mwh").min() < LEAST_PUMP_PRICE_EUR_MWH,
         "least_flow": any(plant.min_flow_kg_s for plant in network.plants),
         "colebrook": network.water.friction == "colebrook",
         "state": network.state,

@@ -8,7 +8,7 @@ import numpy as np
 from dhngen.modeling.tables import Columns, Table
 from dhngen.modeling.variants import Variant
 from dhngen.network.model import Network
-from dhngen.network.plants import levels
+from dhngen.network.plants import binding_levels, tank_temperatures_c
 from dhngen.network.points import at_points
 
 
@@ -17,7 +17,8 @@ def plant_tables(network: Network, variant: Variant) -> list[Table]:
     if variant.has("stores"):
         tables.append(Table("STORES", [store.id for store in network.stores], _store_columns(network, variant)))
     if variant.has("reach"):
-        plants, tops_c = zip(*((network.plants[n.plant].id, n.temperature_c) for n in levels(network)), strict=True)
+        levels = binding_levels(network)
+        plants, tops_c = zip(*((network.plants[n.plant].id, n.temperature_c) for n in levels), strict=True)
         names = [f"{plant}/{top_c:.15g}" for plant, top_c in zip(plants, tops_c, strict=True)]
         tables.append(Table("LEVELS", names, {"level_plant": plants, "level_temperature": tops_c}))
     return tables
@@ -56,4 +57,4 @@ def _store_columns(network: Network, variant: Variant) -> Columns:
         "max_charge": [store.max_charge_kw / 1000 for store in stores],
         "max_discharge": [store.max_discharge_kw / 1000 for store in stores],
         "loss_rate": [store.loss_percent_h / 100 for store in stores],
-    } | ({"store_reach": [store.max_temperature_c for store in stores]} if variant.has("reach") else {})
+    } | ({"store_reach": tank_temperatures_c(network)} if variant.has("reach") else {})

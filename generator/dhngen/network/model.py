@@ -345,6 +345,10 @@ class Network:
     def price_eur_mwh(self, time_h: Floats) -> Floats:
         return self.values("sources", "cost_eur_mwh", time_h)
 
+    def available_kw(self, time_h: Floats) -> Floats:
+        """The most heat that each source can give."""
+        return self.values("sources", "max_heat_kw", time_h)
+
     def ground_c(self, time_h: Floats) -> Floats:
         return self.values("ground", "temperature_c", time_h)[0]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dhngen.network.model import Floats, Network
+from dhngen.network.model import Floats, Network, Plant
 
 KELVIN = 273.15
 HIGHEST_COP = 12.0
@@ -22,16 +22,40 @@ class Level(NamedTuple):
     stores: np.ndarray
 
 
+def hottest_supply_c(network: Network, plant: Plant) -> float:
+    """The highest value of its upper limit. A heating curve stands in that series, and does not lower the limit."""
+    highest_c = float(network.course("plants", "max_supply_temperature_c", plant)[1].max())
+    return max(highest_c, plant.max_supply_temperature_c) if network.follows_course else highest_c
+
+
+def tank_temperatures_c(network: Network) -> list[float]:
+    """A tank is no hotter than its own limit, its plant's, or that of the hottest source which can charge it."""
+    plants = [network.plants[row] for row in network.plant_rows(network.stores)]
+    return [
+        min(
+            store.max_temperature_c,
+            hottest_supply_c(network, plant),
+            max((source.max_supply_temperature_c for source in network.sources_of(plant)), default=math.inf),
+        )
+        for store, plant in zip(network.stores, plants, strict=True)
+    ]
+
+
 def levels(network: Network) -> list[Level]:
     source_at, store_at = network.plant_rows(network.sources), network.plant_rows(network.stores)
     source_c = np.array([source.max_supply_temperature_c for source in network.sources])
-    store_c = np.array([store.max_temperature_c for store in network.stores])
+    store_c = np.array(tank_temperatures_c(network))
     found = set(zip([*source_at.tolist(), *store_at.tolist()], [*source_c.tolist(), *store_c.tolist()], strict=True))
     return [
         Level(plant, top_c, (source_at == plant) & (source_c <= top_c), (store_at == plant) & (store_c <= top_c))
         for plant, top_c in sorted(found)
         if math.isfinite(top_c)
     ]
+
+
+def binding_levels(network: Network) -> list[Level]:
+    """Those that matter to a plan, which keeps each supply temperature within its range."""
+    return [n for n in levels(network) if n.temperature_c < hottest_supply_c(network, network.plants[n.plant])]
 
 
 def lorenz_power(efficiency: float, heated_c: ArrayLike, return_c: ArrayLike, source_c: ArrayLike) -> Floats:

@@ -15,7 +15,7 @@ _AT_ONCE_H = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Duties:
-    """What a plan asks of stores and sources, with a column a time. Without them, tanks rest and no source must run."""
+    """What a plan asks of stores and sources, with a column a time. Without them, tanks rest."""
 
     time_h: Floats
     charge_kw: Floats

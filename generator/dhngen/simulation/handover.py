@@ -12,6 +12,7 @@ from dhngen.network.points import supply_range_c
 from dhngen.network.schedule import Schedule, constant_schedule
 from dhngen.network.state import Filling, State
 from dhngen.network.valves import with_sized_valves
+from dhngen.simulation.dispatch.availability import running
 from dhngen.simulation.dispatch.sharing import Dispatch, dispatch
 from dhngen.simulation.hydraulics.boundary import Drive, drive_of
 from dhngen.simulation.hydraulics.substations import substations_of
@@ -40,12 +41,12 @@ def state_at_end(trace: Trace, shared: Dispatch) -> State:
     network, end_h, before = trace.circuit.network, trace.time_h[-1], trace.circuit.network.state
     on, since_h = {}, {}
     for row, source in enumerate(network.sources):
-        time_h, running = trace.time_h[1:], giving_heat(shared.heat_kw[row])
+        time_h, is_on = trace.time_h[1:], giving_heat(shared.heat_kw[row])
         if source.switched and shared.duties is not None:
             time_h = np.append(shared.duties.time_h[shared.duties.time_h < end_h], end_h)
-            running = np.interp(time_h, shared.duties.time_h, shared.duties.on[row]).round()
-        on[source.id] = bool(running[-1])
-        if len(changes := np.flatnonzero(np.diff(running))):
+            is_on = running(network, shared.duties, time_h)[row].round()
+        on[source.id] = bool(is_on[-1])
+        if len(changes := np.flatnonzero(np.diff(is_on))):
             since_h[source.id] = float(end_h - time_h[changes[-1] + 1])
         elif before is not None and before.on.get(source.id, False) != on[source.id]:
             since_h[source.id] = float(end_h)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dhngen.network.operation import Operation, giving_heat
+from dhngen.simulation.dispatch.availability import running
 from dhngen.simulation.dispatch.sharing import Dispatch
 from dhngen.simulation.trace import Trace, between
 
@@ -15,12 +16,16 @@ def operation_of(trace: Trace, shared: Dispatch) -> Operation:
     heat_kw, charge_kw = shared.heat_kw[:, after], shared.charge_kw[:, after]
     just_after_kw = between(trace.plant_heat_kw)[:, after].clip(0)
     change_kw = (trace.plant_heat_kw[:, points].clip(0) - just_after_kw)[network.plant_rows(network.sources)]
-    whole_kw = network.by_plant(heat_kw)[network.plant_rows(network.sources)]
-    heat_kw = (heat_kw + change_kw * np.divide(heat_kw, whole_kw, out=0 * heat_kw, where=whole_kw > 0)).clip(0)
-    on = giving_heat(heat_kw)
+    # The rest of the way to the time point falls to those that have no ramp, if they give enough.
+    nimble_kw = heat_kw * np.isinf([[source.ramp_kw_h] for source in network.sources])
+    enough = network.by_plant(nimble_kw)[network.plant_rows(network.sources)] > np.abs(change_kw)
+    weight_kw = np.where(enough, nimble_kw, heat_kw)
+    whole_kw = network.by_plant(weight_kw)[network.plant_rows(network.sources)]
+    heat_kw = (heat_kw + change_kw * np.divide(weight_kw, whole_kw, out=0 * heat_kw, where=whole_kw > 0)).clip(0)
+    on = giving_heat(heat_kw) * (network.available_kw(between(trace.time_h)[after]) > 0)
     if shared.duties is not None:
-        for row in np.flatnonzero([source.switched for source in network.sources]):
-            on[row] = np.interp(network.time.points_h, shared.duties.time_h, shared.duties.on[row]).round()
+        switched = [source.switched for source in network.sources]
+        on[switched] = running(network, shared.duties, network.time.points_h)[switched].round()
     bypass_kg_s = np.array([consumer.bypass_kg_s for consumer in circuit.consumers]).reshape(-1, 1)
     arriving_c = trace.consumer_supply_temperature_c[rows][:, points]
     heating_kg_s = trace.consumer_flow_kg_s[rows][:, points] - bypass_kg_s

@@ -80,8 +80,8 @@ def test_the_last_good_plan_goes_on_if_one_fails(monkeypatch):
     ]
 
 
-@pytest.mark.parametrize(("charge_kw", "limit"), [(100, "capacity_kwh"), (-100, "min_level_kwh")])
-def test_a_tank_that_overruns_does_not_hold(charge_kw, limit, monkeypatch):
+@pytest.mark.parametrize(("charge_kw", "last_kwh"), [(100, 100), (-100, 0)])
+def test_a_tank_stops_whatever_its_plan_says(charge_kw, last_kwh, monkeypatch):
     def overrunning(operation):
         schedule = planned_schedule(operation)
         charges_kw = np.full_like(schedule.duties.charge_kw, charge_kw)
@@ -90,10 +90,10 @@ def test_a_tank_that_overruns_does_not_hold(charge_kw, limit, monkeypatch):
     planned_schedule = operating.planned_schedule
     monkeypatch.setattr(operating, "planned_schedule", overrunning)
     stores = pd.DataFrame({"id": ["tank"], "plant": ["main"], "capacity_kwh": [100]})
-    replay = dhngen.operate(dhngen.load(BASE, tables={"stores": stores}), hours=2, horizon=4).summary["replay"]
-    [breach] = [breach for breach in replay["breaches"] if breach["thing"] == "store"]
-    assert (replay["holds"], breach["limit"], breach["worst_h"]) == (False, limit, 2)
-    assert breach["amount"] == pytest.approx(150, abs=0.05)
+    result = dhngen.operate(dhngen.load(BASE, tables={"stores": stores}), hours=2, horizon=4)
+    replay = result.summary["replay"]
+    assert (replay["holds"], result.stores["level_kwh"].iloc[-1]) == (True, last_kwh)
+    assert sum(replay["sources_kwh"].values()) == pytest.approx(replay["produced_kwh"] + last_kwh - 50)
 
 
 @pytest.mark.slow

@@ -1,39 +1,53 @@
 """Moves heat between a plant's sources as cheaply as their ramps ask for, by a linear program."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from dhngen.network.model import Floats
-from dhngen.network.schedule import Duties
-from dhngen.simulation.dispatch.availability import Offers, cheapest_first, offers_at
+from dhngen.simulation.dispatch.availability import Offers, cheapest_first
 from dhngen.simulation.trace import Trace, between
 
 _GRID_S = 300.0  # ramps hold between moments about this far apart
+_AT_ONCE = 0.05  # of the ramp between two such moments; a state has the mean heat over its last seconds
 
 
-def within_ramps(trace: Trace, duties: Duties | None, plant: int, heat_kw: Floats) -> Floats:
-    """`heat_kw` is the plant's cheapest sharing in each interval of the trace, ramps aside. Its totals stay."""
+def within_ramps(trace: Trace, plant: int, offers: Offers, offers_at: Callable[[Floats], Offers]) -> Floats:
+    """The heat of the plant's sources in each interval of the trace, for which the `offers` stand."""
     network = trace.circuit.network
-    own = network.plant_rows(network.sources) == plant
+    own, needed_kw = network.plant_rows(network.sources) == plant, offers.needed_kw[plant]
     ramps_kw_h = np.array([source.ramp_kw_h for source in network.sources])[own]
     if len(ramps_kw_h) < 2 or np.isinf(ramps_kw_h).all():
-        return heat_kw
+        return cheapest_first(offers, own, needed_kw)
     time_h = np.linspace(0, trace.time_h[-1], network.time.steps * max(round(network.time.step_s / _GRID_S), 1) + 1)
-    offers, reach_kw = offers_at(trace, duties, time_h), ramps_kw_h * time_h[1]
-    first_kw = cheapest_first(offers, own, offers.needed_kw[plant])[own]
-    # The first moment is one more step, from the state if there is one.
+    coarse, reach_kw = offers_at(time_h), ramps_kw_h * time_h[1]
+    grid_kw = cheapest_first(coarse, own, coarse.needed_kw[plant])[own]
     before_kw = np.full((len(ramps_kw_h), 1), np.nan)
     if network.state is not None:
         before_kw[:, 0] = np.array([network.state.heat_kw.get(source.id, 0.0) for source in network.sources])[own]
-    if not np.any(np.abs(np.diff(first_kw, prepend=before_kw)) > reach_kw[:, None]):
-        return heat_kw
-    moved_kw = np.zeros(heat_kw.shape)
-    moved_kw[own] = [
-        np.interp(between(trace.time_h), time_h, row)
-        for row in _ramped(offers, own, first_kw, reach_kw, before_kw) - first_kw
-    ]
-    freed_kw, taken_kw = np.clip(-moved_kw, 0, heat_kw), moved_kw.clip(0)
-    total_kw = taken_kw.sum(axis=0)
-    return heat_kw - freed_kw * (total_kw > 0) + freed_kw.sum(axis=0) * taken_kw / np.maximum(total_kw, 1e-300)
+    jumps = np.abs(grid_kw[:, :1] - before_kw) > _AT_ONCE * reach_kw[:, None]
+    if not jumps.any() and not np.any(np.abs(np.diff(grid_kw)) > reach_kw[:, None]):
+        return cheapest_first(offers, own, needed_kw)
+
+    grid_kw = _ramped(coarse, own, grid_kw, reach_kw, before_kw)
+    least_kw, most_kw = offers.least_kw.copy(), offers.most_kw.copy()
+    corridor_kw = _corridor(grid_kw, reach_kw, between(trace.time_h) / time_h[1])
+    least_kw[own], most_kw[own] = (edge.clip(least_kw[own], most_kw[own]) for edge in corridor_kw)
+    heat_kw = cheapest_first(replace(offers, least_kw=least_kw, most_kw=most_kw), own, needed_kw)
+    # A ripple that does not fit into the corridors goes beyond them.
+    short = heat_kw.sum(axis=0) < needed_kw
+    least_kw, most_kw = np.where(short, heat_kw, offers.least_kw), np.where(short, offers.most_kw, heat_kw)
+    return cheapest_first(replace(offers, least_kw=least_kw, most_kw=most_kw), own, needed_kw)
+
+
+def _corridor(grid_kw: Floats, reach_kw: Floats, places: Floats) -> tuple[Floats, Floats]:
+    """The least and the most heat from which a source gets to its heat at the moments before and after a place."""
+    step, along = places.astype(np.int64), places % 1
+    early_kw, late_kw = grid_kw[:, step], grid_kw[:, step + 1]
+    span_kw = np.maximum(reach_kw[:, None], np.abs(late_kw - early_kw))
+    since_kw, until_kw = span_kw * along.clip(1e-9), span_kw * (1 - along)
+    return np.maximum(early_kw - since_kw, late_kw - until_kw), np.minimum(early_kw + since_kw, late_kw + until_kw)
 
 
 def _ramped(offers: Offers, own: np.ndarray, first_kw: Floats, reach_kw: Floats, before_kw: Floats) -> Floats:
@@ -50,7 +64,9 @@ def _ramped(offers: Offers, own: np.ndarray, first_kw: Floats, reach_kw: Floats,
     sums = casadi.kron(casadi.sparsify(casadi.DM(groups)), moments)
     # A ramp that the heat cannot obey is exceeded, as little as can be. The replay names that breach.
     excess, spare = casadi.DM.eye(changes.shape[0]), np.ones(2 * changes.shape[0])
-    reach, sums_kw, prices = reach_kw[ramped].repeat(count - free), groups @ first_kw, offers.prices[own]
+    # The first moment is that of the state, so no time has passed.
+    reach = np.outer(reach_kw[ramped], np.arange(free, count) > 0).ravel()
+    sums_kw, prices = groups @ first_kw, offers.prices[own]
     highest_kw = np.maximum(sums_kw, [sums_kw[0], *(ceiling_kw for _, ceiling_kw in offers.ceilings)])
     matrix = casadi.blockcat(changes, casadi.horzcat(excess, -excess), sums, casadi.DM(sums.shape[0], len(spare)))
     found = casadi.conic("ramps", "highs", {"a": matrix.sparsity()}, {"highs": {"output_flag": False}})(

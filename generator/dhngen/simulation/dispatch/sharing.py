@@ -1,13 +1,15 @@
 """How sources and tanks share the heat that a simulated plant needs, and what that costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from dhngen.network.model import Floats, Store
 from dhngen.network.plants import per_plant, start_costs_eur
+from dhngen.network.points import resampled
 from dhngen.network.schedule import Duties
-from dhngen.simulation.dispatch.availability import Offers, cheapest_first, offers_at
+from dhngen.simulation.dispatch.availability import Offers, cheapest_first, offers_at, running
 from dhngen.simulation.dispatch.ramps import within_ramps
 from dhngen.simulation.trace import Trace, between
 
@@ -21,6 +23,7 @@ class Dispatch:
     offers: Offers
     heat_kw: Floats
     charge_kw: Floats
+    off_duty_kw: Floats  # by how much that charge exceeds the duty
     level_kwh: Floats  # at the edges
     unmet_kw: Floats  # what each plant's sources and tanks could not give or, if negative, take back
     sources_eur: Floats  # over the whole time, with power and starts
@@ -28,6 +31,10 @@ class Dispatch:
 
     def total(self, per_hour: Floats) -> Floats:
         return per_hour @ np.diff(self.time_h)
+
+    def offers_at(self, trace: Trace, time_h: Floats) -> Offers:
+        """At other moments, with the tanks as they ran."""
+        return _offers_as_run(trace, self.duties, self.off_duty_kw, time_h)
 
     @property
     def electricity_kw(self) -> Floats:
@@ -41,52 +48,73 @@ class Dispatch:
 def dispatch(trace: Trace, duties: Duties | None) -> Dispatch:
     """Tanks and on/off follow their duties, and the sources that run share the rest at least cost.
 
-    What they cannot follow falls to the tanks, while these have room. Heat that is still missing is billed to the
-    dearest source.
+    What they cannot follow falls to the tanks. A tank stops when it is full or empty, and the sources make up the
+    difference. Heat that is still missing is billed to the dearest source.
     """
     network, middles_h, hours = trace.circuit.network, between(trace.time_h), np.diff(trace.time_h)
-    offers = offers_at(trace, duties, middles_h)
-    heat_kw, charge_kw, unmet_kw = np.zeros(offers.prices.shape), offers.charge_kw.copy(), 0 * offers.needed_kw
-    level_kwh = np.zeros((len(network.stores), len(trace.time_h)))
+    planned = offers_at(trace, duties, middles_h)
+    offers, level_kwh = _with_tanks(planned, hours, helping=duties is not None)
+    off_duty_kw = offers.charge_kw - planned.charge_kw
+    heat_kw, unmet_kw = np.zeros(offers.prices.shape), 0 * offers.needed_kw
     for plant, needed_kw in enumerate(offers.needed_kw):
         own = network.plant_rows(network.sources) == plant
-        given_kw = cheapest_first(offers, own, needed_kw)
-        for row in np.flatnonzero(network.plant_rows(network.stores) == plant):
-            store, planned_kw = network.stores[row], offers.charge_kw[row]
-            hot_enough = between(trace.plant_supply_temperature_c[plant]) <= store.max_temperature_c
-            wanted_kw = planned_kw - (needed_kw - given_kw.sum(axis=0)) * (duties is not None)
-            wanted_kw = wanted_kw.clip(np.where(hot_enough, -store.max_discharge_kw, planned_kw), store.max_charge_kw)
-            charge_kw[row], level_kwh[row] = _filled(
-                store, network.first_level_kwh(store), hours, planned_kw, wanted_kw
-            )
-            needed_kw = needed_kw + charge_kw[row] - planned_kw
-            given_kw = cheapest_first(offers, own, needed_kw)
+        given_kw = within_ramps(trace, plant, offers, partial(_offers_as_run, trace, duties, off_duty_kw))
         unmet_kw[plant] = needed_kw - given_kw.sum(axis=0)
         dearest = np.where(own[:, None], offers.prices, -np.inf).argmax(axis=0)
         given_kw[dearest, np.arange(len(dearest))] += unmet_kw[plant].clip(0)
-        heat_kw += within_ramps(trace, duties, plant, given_kw)
+        heat_kw += given_kw
     sources_eur = (offers.prices * heat_kw) @ hours / 1000
     if duties is not None:
-        sources_eur += start_costs_eur(network, duties.on[:, duties.time_h <= trace.time_h[-1] + 1e-9]).sum(axis=1)
+        on = running(network, duties, duties.time_h[duties.time_h <= trace.time_h[-1] + 1e-9])
+        sources_eur += start_costs_eur(network, on).sum(axis=1)
     pump_prices = network.values("plants", "pump_cost_eur_mwh", middles_h) / per_plant(network, "pump_efficiency")
     pumps_eur = float(((pump_prices * between(trace.plant_pump_kw)) @ hours).sum() / 1000)
-    return Dispatch(trace.time_h, duties, offers, heat_kw, charge_kw, level_kwh, unmet_kw, sources_eur, pumps_eur)
+    return Dispatch(
+        trace.time_h,
+        duties,
+        offers,
+        heat_kw,
+        offers.charge_kw,
+        off_duty_kw,
+        level_kwh,
+        unmet_kw,
+        sources_eur,
+        pumps_eur,
+    )
 
 
-def _filled(
-    store: Store, first_kwh: float, hours: Floats, planned_kw: Floats, wanted_kw: Floats
-) -> tuple[list[float], list[float]]:
-    """Its charge and its levels, as wanted until it is full or empty.
+def _offers_as_run(trace: Trace, duties: Duties | None, off_duty_kw: Floats, time_h: Floats) -> Offers:
+    offers = offers_at(trace, duties, time_h)
+    return replace(offers, charge_kw=offers.charge_kw + resampled(off_duty_kw, between(trace.time_h), time_h))
 
-    A plan keeps the level in range at its time points only, so it may go as far beyond as the planned charge takes it.
-    """
-    charges, levels, planned_kwh = [], [first_kwh], first_kwh
-    for length, planned, wanted in zip(hours.tolist(), planned_kw.tolist(), wanted_kw.tolist(), strict=True):
+
+def _with_tanks(offers: Offers, hours: Floats, helping: bool) -> tuple[Offers, Floats]:
+    """The offers with the charges that the tanks really take, and the tanks' levels."""
+    network = offers.network
+    plants, level_kwh = network.plant_rows(network.stores), np.zeros((len(network.stores), len(hours) + 1))
+    # A tank has a second turn if a later one of its plant may have stopped.
+    rows = [*range(len(plants)), *(row for row, plant in enumerate(plants) if plant in plants[row + 1 :])]
+    for row in rows:
+        store, charge_kw, needed_kw = network.stores[row], offers.charge_kw.copy(), offers.needed_kw[plants[row]]
+        if helping:
+            given_kw = cheapest_first(offers, network.plant_rows(network.sources) == plants[row], needed_kw)
+            more_kw = needed_kw - given_kw.sum(axis=0)
+            for (level, _), (members, ceiling_kw) in zip(offers.levels, offers.ceilings, strict=True):
+                if level.stores[row]:  # it heats the water no further than its own temperature
+                    more_kw = np.minimum(more_kw, ceiling_kw - given_kw[members].sum(axis=0))
+            charge_kw[row] = (charge_kw[row] - more_kw).clip(-store.max_discharge_kw, store.max_charge_kw)
+        charge_kw[row], level_kwh[row] = _filled(store, network.first_level_kwh(store), hours, charge_kw[row])
+        offers = replace(offers, charge_kw=charge_kw)
+    return offers, level_kwh
+
+
+def _filled(store: Store, first_kwh: float, hours: Floats, wanted_kw: Floats) -> tuple[list[float], list[float]]:
+    """Its charge and its levels, as wanted until it is full or empty."""
+    charges, levels = [], [first_kwh]
+    for length, wanted in zip(hours.tolist(), wanted_kw.tolist(), strict=True):
         half_lost = store.loss_percent_h / 100 * length / 2
         kept, per_kw = (1 - half_lost) / (1 + half_lost), length / (1 + half_lost)
-        planned_kwh = kept * planned_kwh + per_kw * planned
-        level = kept * levels[-1] + per_kw * wanted
-        level = min(max(level, min(planned_kwh, 0)), max(planned_kwh, store.capacity_kwh))
+        level = min(max(kept * levels[-1] + per_kw * wanted, 0.0), store.capacity_kwh)
         charges.append((level - kept * levels[-1]) / per_kw)
         levels.append(level)
     return charges, levels

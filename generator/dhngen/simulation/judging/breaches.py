@@ -1,4 +1,4 @@
-"""The limits of plants, tanks and pipes that a simulated run breaks."""
+"""The limits of plants and pipes that a simulated run breaks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ import numpy as np
 
 from dhngen.network.clock import clock_times, duration
 from dhngen.network.model import Floats, Network
-from dhngen.simulation.dispatch.availability import offers_at
 from dhngen.simulation.dispatch.sharing import Dispatch
 from dhngen.simulation.trace import Trace
 
@@ -18,7 +17,7 @@ TOLERATED = {"kW": 0.01, "kW/h": 0.01, "kWh": 0.01, "K": 0.01, "K/h": 0.01, "bar
 
 @dataclass(frozen=True)
 class Breach:
-    """A limit, by its name in the instance's files, that a plant, a store or a node breaks for `hours` in all."""
+    """A limit, by its name in the instance's files, that a plant or a node breaks for `hours` in all."""
 
     thing: str
     id: str
@@ -40,7 +39,7 @@ class Breach:
 
 
 def find_breaches(trace: Trace, shared: Dispatch) -> tuple[Breach, ...]:
-    return (*_plant_breaches(trace, shared), *_store_breaches(trace, shared), *_pressure_breaches(trace))
+    return (*_plant_breaches(trace, shared), *_pressure_breaches(trace))
 
 
 def _breach(
@@ -63,7 +62,7 @@ def _plant_breaches(trace: Trace, shared: Dispatch) -> Iterator[Breach]:
     network = trace.circuit.network
     fine_h, plan_h = trace.time_h, trace.time_h[trace.points]
     most_kw = network.values("sources", "max_heat_kw", fine_h)
-    needed_kw = offers_at(trace, shared.duties, plan_h).needed_kw
+    needed_kw = shared.offers_at(trace, plan_h).needed_kw
     lowest_c, highest_c = (network.values("plants", f"{end}_supply_temperature_c", fine_h) for end in ("min", "max"))
     for row, (plant, capacity_kw) in enumerate(zip(network.plants, network.by_plant(most_kw), strict=True)):
         supply_c, unmet_kw = trace.plant_supply_temperature_c[row], shared.unmet_kw[row]
@@ -91,14 +90,6 @@ def _plant_breaches(trace: Trace, shared: Dispatch) -> Iterator[Breach]:
             checks.append(("ramp_kw_h", "kW/h", plan_h, heat_kw_h - ramp_kw_h, ramp_kw_h))
         for limit, unit, time_h, beyond, size in checks:
             yield from _breach("plant", plant.id, limit, unit, time_h, beyond, size)
-
-
-def _store_breaches(trace: Trace, shared: Dispatch) -> Iterator[Breach]:
-    """A tank follows its planned charge, even one that was planned for another level or another tank."""
-    plan_h = trace.time_h[trace.points]
-    for store, level_kwh in zip(trace.circuit.network.stores, shared.level_kwh[:, trace.points], strict=True):
-        for limit, beyond_kwh in (("capacity_kwh", level_kwh - store.capacity_kwh), ("min_level_kwh", -level_kwh)):
-            yield from _breach("store", store.id, limit, "kWh", plan_h, beyond_kwh, store.capacity_kwh)
 
 
 def _pressure_breaches(trace: Trace) -> Iterator[Breach]:
