@@ -44,7 +44,7 @@ def read_json(path: Path, findings: Findings, advice: str) -> Any:
 
 def decode(data: bytes, file: str, code_page: str | None, findings: Findings) -> str:
     """The text, with "\\n" for line ends. `code_page` applies only to a file that is not Unicode."""
-    marked = _marked_encoding(data)
+    marked = marked_encoding(data)
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
@@ -68,7 +68,7 @@ def decode(data: bytes, file: str, code_page: str | None, findings: Findings) ->
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -29,6 +29,13 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class Text(NamedTuple):
+    """Lines of a file that are decoded already."""
+
+    name: str
+    content: str
+
+
 class Flaw(NamedTuple):
     """What is wrong with the shape of a row."""
 
@@ -88,7 +95,7 @@ def find_table(folder: Path, name: str) -> Path | None:
 
 
 def read_table(
-    source: Path | Sheets,
+    source: Path | Sheets | Text,
     expected: Sequence[str],
     findings: Findings,
     code_page: str | None = None,
@@ -101,12 +108,12 @@ def read_table(
     A table that is needed only `partly` keeps its `flaws` for the caller, who knows which rows matter.
     """
     file, score = source.name, _scoring(expected, possible)
-    content = source if isinstance(source, Sheets) else _content(source, code_page, findings)
+    content = _content(source, code_page, findings) if isinstance(source, Path) else source
     flaws: dict[int, Flaw] = {}
     if isinstance(content, Sheets):
         delimiter, (sheet, above, rows) = "", _sheet_rows(content, score)
     else:
-        sheet, (delimiter, above, rows) = "", _text_rows(content, score, flaws)
+        sheet, (delimiter, above, rows) = "", _text_rows(content.content, score, flaws)
     rows = [row for row in rows if any(row.cells)]
     if not rows:
         raise Place(file).refusal("is empty")
@@ -140,12 +147,12 @@ def with_units(table: Table, texts: Iterable[int] = ()) -> Table:
     return replace(table, rows=table.rows[1:], units=units)
 
 
-def _content(path: Path, code_page: str | None, findings: Findings) -> Sheets | str:
+def _content(path: Path, code_page: str | None, findings: Findings) -> Sheets | Text:
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", OLD_WORKBOOK)) or path.suffix.lower() == ".xlsx":
         return read_sheets(data, path.name)
     text = decode(data, path.name, code_page, findings)
-    return Sheets(path.name, {"": rows}) if (rows := page_rows(text)) else text
+    return Sheets(path.name, {"": rows}) if (rows := page_rows(text)) else Text(path.name, text)
 
 
 def _scoring(expected: Sequence[str], possible: Sequence[str]) -> _Score:
@@ -158,7 +165,7 @@ def _scoring(expected: Sequence[str], possible: Sequence[str]) -> _Score:
     return score
 
 
-def _trimmed(cell: str) -> str:
+def trimmed(cell: str) -> str:
     if isinstance(cell, StoredNumber | UncalculatedFormula):
         return cell
     if not cell.isascii():
@@ -177,7 +184,7 @@ def _sheet_rows(sheets: Sheets, score: _Score) -> tuple[str, list[Row], list[Row
         return "", [], []
     if len(titles) > 1 and any(best):
         raise Place(sheets.name).refusal(f"the sheets {listing(titles)} all fit; name the right one {quoted(stem)}")
-    rows = [Row(line, list(map(_trimmed, cells))) for line, cells in enumerate(sheets.rows[titles[0]], 1)]
+    rows = [Row(line, list(map(trimmed, cells))) for line, cells in enumerate(sheets.rows[titles[0]], 1)]
     first = scores[titles[0]].index(max(scores[titles[0]]))
     return titles[0], rows[:first], rows[first:]
 
@@ -213,7 +220,7 @@ def _records(lines: list[str], first: int, delimiter: str, flaws: dict[int, Flaw
         line = first + 1
         try:
             for cells in reader:
-                rows.append(Row(line, list(map(_trimmed, cells))))
+                rows.append(Row(line, list(map(trimmed, cells))))
                 line = first + reader.line_num + 1
             break
         except csv.Error as error:
@@ -223,7 +230,7 @@ def _records(lines: list[str], first: int, delimiter: str, flaws: dict[int, Flaw
             if first + reader.line_num > line or text.count('"') % 2 or not cells:
                 cause = "a cell is too long" if '"' not in text else "a quotation mark is not closed"
                 flaws[line] = Flaw(f"{cause} ({error})", "broken rows")
-            rows.append(Row(line, list(map(_trimmed, cells or [text[:60]]))))
+            rows.append(Row(line, list(map(trimmed, cells or [text[:60]]))))
             first = line
     return rows
 

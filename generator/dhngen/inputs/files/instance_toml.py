@@ -83,9 +83,9 @@ def read_settings(
     with findings.collecting():
         path = next((path for path in folder.iterdir() if path.name.lower() == FILE), None) if folder else None
         if path is not None:
-            text, document = _document(read_bytes(path), overrides.keys["files"].get("encoding"), findings)
-            entries = _entries(document, text, findings)
-            keys = _given(document, _lines(text), findings)
+            text, document = toml_document(read_bytes(path), overrides.keys["files"].get("encoding"), findings)
+            entries = take_entries(document, text, findings)
+            keys = _given(document, key_lines(text), findings)
         elif required:
             raise Place(FILE).refusal(f"is missing from {folder}; it needs at least the line: format = {FORMAT}")
         else:
@@ -104,43 +104,47 @@ def read_settings(
     }, entries
 
 
-def _entries(document: dict[str, Any], text: str, findings: Findings) -> Entries:
+def take_entries(
+    document: dict[str, Any], text: str, findings: Findings, file: str = FILE, section: str = SERIES
+) -> Entries:
     """Takes them out of the document."""
-    found: Any = next((document.pop(name) for name in list(document) if plain(name) == SERIES), [])
+    found: Any = next((document.pop(name) for name in list(document) if plain(name) == section), [])
     found = [found] if isinstance(found, dict) else found
     lines = text.split("\n")
-    firsts = [at for at, line in enumerate(lines) if re.match(rf"\s*\[+\s*{SERIES}\s*\]", line, re.IGNORECASE)]
+    firsts = [at for at, line in enumerate(lines) if re.match(rf"\s*\[+\s*{section}\s*\]", line, re.IGNORECASE)]
     if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
         findings.error(
-            Place(FILE, _lines(text).get(SERIES), SERIES), f"each is a section that begins with [[{SERIES}]]"
+            Place(file, key_lines(text).get(section), section), f"each is a section that begins with [[{section}]]"
         )
         return []
     entries = []
-    firsts += [_lines(text).get(SERIES, 1) - 1] * len(found)  # for entries that are written on one line
+    firsts += [key_lines(text).get(section, 1) - 1] * len(found)  # for entries that are written on one line
     for entry, first in zip(found, firsts, strict=False):
-        own = _lines("\n".join(lines[first:]))
-        places = {name: Place(FILE, first + own.get(plain(SERIES + name), 1), f"{SERIES}.{name}") for name in entry}
-        entries.append((Place(FILE, first + 1), {name: Given(value, places[name]) for name, value in entry.items()}))
+        own = key_lines("\n".join(lines[first : first + 50]))
+        places = {name: Place(file, first + own.get(plain(section + name), 1), f"{section}.{name}") for name in entry}
+        entries.append((Place(file, first + 1), {name: Given(value, places[name]) for name, value in entry.items()}))
     return entries
 
 
-def _document(data: bytes, encoding: Given | None, findings: Findings) -> tuple[str, dict[str, Any]]:
+def toml_document(
+    data: bytes, encoding: Given | None, findings: Findings, file: str = FILE
+) -> tuple[str, dict[str, Any]]:
     # The file may name its own code page, in letters that all code pages share.
     stated = re.search(rb"""(?m)^\s*(?:files\.)?encoding\s*=\s*["']([\w-]+)""", data)
     code_page = str(encoding.value) if encoding else stated[1].decode() if stated else None
     try:
-        text = decode(data, FILE, code_page, findings)
+        text = decode(data, file, code_page, findings)
     except LookupError:  # reported with the key
-        text = decode(data, FILE, None, findings)
+        text = decode(data, file, None, findings)
     try:
         return text, tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         located = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
         if located is None:
-            raise Place(FILE).refusal(f"is not valid TOML: {error}") from None
+            raise Place(file).refusal(f"is not valid TOML: {error}") from None
         line = text.split("\n")[int(located[2]) - 1].strip()
         cause = f"is not valid TOML ({located[1]}): {line[:80]}{_syntax_hint(line, located[1])}"
-        raise Place(FILE, int(located[2])).refusal(cause) from None
+        raise Place(file, int(located[2])).refusal(cause) from None
 
 
 def _syntax_hint(line: str, cause: str) -> str:
@@ -159,7 +163,7 @@ def _syntax_hint(line: str, cause: str) -> str:
     return next((f"; {hint}" for pattern, hint in hints if re.search(pattern, line)), "")
 
 
-def _lines(text: str) -> dict[str, int]:
+def key_lines(text: str) -> dict[str, int]:
     """The line of each section and key, which tomllib does not tell."""
     lines: dict[str, int] = {}
     section = ""

@@ -30,18 +30,20 @@ class Entry:
         return [*filter(None, [self.download.time, self.download.column]), *(title for title, _ in self.where)]
 
 
-def read_entries(sections: Sequence[tuple[Place, dict[str, Given]]], findings: Findings) -> list[Entry]:
+def read_entries(
+    sections: Sequence[tuple[Place, dict[str, Given]]], findings: Findings, section: str = SERIES
+) -> list[Entry]:
     entries = []
     for place, keys in sections:
         errors = findings.errors
         keys = {name.lower(): given for name, given in keys.items()}
         where = _where(keys["where"], findings) if "where" in keys else ()
         for name in keys.keys() - {*DOWNLOAD.by_name, "where"}:
-            hint = suggestion(name, [*DOWNLOAD.by_name, "where"]) or "; other keys go above [[series]]"
+            hint = suggestion(name, [*DOWNLOAD.by_name, "where"]) or f"; other keys go above [[{section}]]"
             findings.error(keys[name].place, f"unknown key{hint}")
         for name in DOWNLOAD.by_name:
             if name not in keys and name not in DOWNLOAD.defaults:
-                findings.error(place, f"this [[{SERIES}]] needs the key {name}")
+                findings.error(place, f"this [[{section}]] needs the key {name}")
         record = make_record(DOWNLOAD, {}, keys, place, findings)
         if findings.errors == errors:
             entries.append(Entry(record.build(), where, record))
@@ -61,7 +63,7 @@ def chosen_rows(table: Table, entry: Entry) -> tuple[Table, TimeColumns]:
     """The table with the rows that `where` leaves, and its time columns."""
     for title, cells in entry.where:
         place = entry.record.place("where")
-        at = _find(table, title, place)
+        at = find_column(table, title, place)
         present = list(dict.fromkeys(row.cells[at] for row in table.rows))
         kept = set(cells).intersection(present) or {c for c in present if c.casefold() in map(str.casefold, cells)}
         if not kept:
@@ -70,7 +72,7 @@ def chosen_rows(table: Table, entry: Entry) -> tuple[Table, TimeColumns]:
             )
         table = replace(table, rows=[row for row in table.rows if row.cells[at] in kept])
     download = entry.download
-    chosen = None if download.time is None else _find(table, download.time, entry.record.place("time"))
+    chosen = None if download.time is None else find_column(table, download.time, entry.record.place("time"))
     time = find_time_columns(table, chosen=chosen)
     return table, replace(time, zone=download.zone or time.zone)
 
@@ -78,7 +80,7 @@ def chosen_rows(table: Table, entry: Entry) -> tuple[Table, TimeColumns]:
 def chosen_column(table: Table, time: TimeColumns, entry: Entry, target: Target) -> Column:
     download = entry.download
     if download.column is not None:
-        at = _find(table, download.column, entry.record.place("column"))
+        at = find_column(table, download.column, entry.record.place("column"))
     else:
         others = [at for at in range(len(table.header.cells)) if not says_when_or_how(table, time, at)]
         numeric = numeric_columns(table, others)
@@ -102,7 +104,7 @@ def columns_in(table: Table, columns: Sequence[int], unit: str) -> list[int]:
     return [at for at in columns if conversion(table.unit(at) or unit_of(table.header.cells[at]), unit)]
 
 
-def _find(table: Table, name: str, place: Place) -> int:
+def find_column(table: Table, name: str, place: Place) -> int:
     """The column of that name, which may lack the unit and what follows it."""
     titles = table.header.cells
     for same in (
