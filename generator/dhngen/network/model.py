@@ -16,6 +16,7 @@ Ints = NDArray[np.int64]
 Side = Literal["supply", "return"]
 SIDES: tuple[Side, Side] = ("supply", "return")
 GRAVITY_M_S2 = 9.81
+HEATING_LIMIT_C = 15.0  # outdoors: in warmer weather, returns no longer follow it
 # The values that may change over time, by table or section and column, and what they do between a series' rows.
 VARYING: Mapping[tuple[str, str], Literal["held", "linear"]] = {
     ("sources", "cost_eur_mwh"): "held",
@@ -80,6 +81,8 @@ class Consumer:
     return_node: str | None = None
     max_flow_kg_s: float | None = None
     return_slope: float = 0.0
+    return_outdoor_slope: float = 0.0
+    return_outdoor_c: float = 0.0
 
     def node_on(self, side: Side) -> str:
         return self.node if side == "supply" or self.return_node is None else self.return_node
@@ -329,7 +332,18 @@ class Network:
             return self.series.time_h, self.series.columns[key]
         if thing and column == "cost_eur_mwh" and self.prices is not None and thing.id in self.prices.columns:
             return self.prices.time_h, self.prices.columns[thing.id]
+        if isinstance(thing, Consumer) and column == "return_temperature_c" and thing.return_outdoor_slope:
+            return self._returns_in_weather(thing)
         return np.zeros(1), np.array([getattr(thing or getattr(self, part), column)], dtype=np.float64)
+
+    def _returns_in_weather(self, consumer: Consumer) -> tuple[Floats, Floats]:
+        """No weather takes a return out of the range that a constant one must keep, and without any it is constant."""
+        time_h, outdoor_c = self.course("weather", "outdoor_temperature_c")
+        warmer_k = np.minimum(outdoor_c, HEATING_LIMIT_C) - min(consumer.return_outdoor_c, HEATING_LIMIT_C)
+        usual_c = consumer.return_temperature_c
+        most_c = self.course("consumers", "min_supply_temperature_c", consumer)[1].min() - self.limits.return_band_k - 1
+        return_c = usual_c + consumer.return_outdoor_slope * np.nan_to_num(warmer_k)
+        return time_h, return_c.clip(self.limits.min_temperature_c, max(most_c, usual_c))
 
     def courses(self, part: str, column: str, things: Things | None = None) -> list[tuple[Floats, Floats]]:
         """Of each thing in a table, or of those chosen. A section has one."""

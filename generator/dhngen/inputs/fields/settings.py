@@ -102,7 +102,7 @@ _WEATHER_FIELDS = (
     Field(
         "outdoor_temperature_c",
         "°C",
-        "What a heating curve follows. Nothing else depends on it.",
+        "What a heating curve follows, and the return of a consumer with a `return_outdoor_slope`.",
         Range(-90, 60, if_high=TEMPERATURE_RANGE.if_high),
         if_empty="none",
     ),
