@@ -109,8 +109,8 @@ _CONSUMER_FIELDS = (
     Field(
         "return_outdoor_slope",
         "K/K",
-        "How much warmer it returns for each kelvin outdoors above `return_outdoor_c`, up to 15 °C; radiators have about"
-        " -0.3. It counts where the instance or a log has the weather, and the return has no series.",
+        "How much warmer it returns for each kelvin outdoors above `return_outdoor_c`, up to 15 °C; radiators have"
+        " about -0.3. It counts where the instance or a log has the weather, and the return has no series.",
         Range(-1, 1),
     ),
     Field("return_outdoor_c", "°C", "The outdoor temperature at which `return_temperature_c` holds.", Range(-90, 60)),
