@@ -34,12 +34,14 @@ def load(
     tables: "Mapping[str, pd.DataFrame] | None" = None,
     from_result: "Result | str | Path | None" = None,
     at: float | None = None,
+    with_log: bool = False,
 ) -> Network:
     """Read and check an instance folder, a workbook, or a bundled instance by name.
 
     `overrides` replace input, as in {"time.horizon_h": 12, "sources.waste.max_heat_kw": "inf"}.
     `tables` replace or supply tables, as in {"demand": frame}. If no instance is named, they are all there is.
     With `from_result`, the network starts from the state which that result reaches, at its end or `at` that hour.
+    `with_log` loads it for a function that takes `log`: it then needs no demand, and its series need not last.
     Raises InputError with every problem found.
     """
     start, overrides = _start(from_result, at), dict(overrides or {})
@@ -50,7 +52,7 @@ def load(
     source = None if tables and instance is _AROMA else instance
     if source is not None:
         refuse_results(Path(source))
-    network = read_with_origin(source, overrides, tables)
+    network = read_with_origin(source, overrides, tables, with_log=with_log)
     return network if start is None else start.given_to(network, overrides)
 
 

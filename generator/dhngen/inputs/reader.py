@@ -20,6 +20,7 @@ from dhngen.inputs.files.instance_toml import FILE, Overrides, read_settings, so
 from dhngen.inputs.files.state_file import STATE_FILE, with_stored_state
 from dhngen.inputs.series.columns import Gathering, demand_key, price_key
 from dhngen.inputs.series.downloads import read_entries
+from dhngen.inputs.series.stand_ins import courses_or_means, yearly_demand
 from dhngen.inputs.series.values import Course, Reading, joined, read_courses
 from dhngen.network.model import Files, Network, Series, Time
 from dhngen.tables.clock import ZONE_FIX, instants, only_instant
@@ -31,16 +32,19 @@ def read_instance(
     instance: str | Path | None = "aroma",
     overrides: Mapping[str, object] | None = None,
     frames: Mapping[str, object] | None = None,
+    *,
+    with_log: bool = False,
 ) -> Network:
     """The network in a folder or workbook, or the bundled one of that name. Raises InputError with all that is wrong.
 
     `overrides` replace input before it is checked: {"time.horizon_h": 12, "sources.waste.max_heat_kw": "inf"}.
     `frames` are DataFrames that replace or supply tables, by name.
+    `with_log`, a consumer needs no demand, no series dates the plan, and one that is too short is held at its mean.
     """
     try:
         findings = Findings()
         catalog = Catalog(None if instance is None else find_instance(instance), frames or {}, findings)
-        return _read(catalog, sort_overrides(overrides or {}, findings), findings)
+        return _read(catalog, sort_overrides(overrides or {}, findings), findings, with_log)
     except OSError as error:
         raise InputError(f"{instance} cannot be read: {error.strerror}") from None
 
@@ -67,7 +71,7 @@ def find_instance(instance: str | Path) -> Path:
     raise InputError(f"{quoted(instance)} is neither a folder nor a bundled instance ({', '.join(bundled)}){hint}")
 
 
-def _read(catalog: Catalog, overrides: Overrides, findings: Findings) -> Network:
+def _read(catalog: Catalog, overrides: Overrides, findings: Findings, with_log: bool) -> Network:
     settings, sections = read_settings(catalog.folder, overrides, findings, required=catalog.is_folder)
     entries = read_entries(sections, findings)
     catalog.find_tables([str(keys["file"].value) for _, keys in sections if "file" in keys])
@@ -80,14 +84,16 @@ def _read(catalog: Catalog, overrides: Overrides, findings: Findings) -> Network
 
     ids = {name: ids_of(records) or ([] if TABLES[name].optional else None) for name, records in tables.items()}
     gathering = Gathering(catalog, ids, unusable_keys(tables["sources"]), files.encoding, findings)
-    readings = gathering.readings(entries, overrides.places, whole=len(entries) == len(sections))
-    time, courses = _courses(readings, _time(settings, readings, findings), files, findings)
+    readings = gathering.readings(entries, overrides.places, whole=len(entries) == len(sections), with_log=with_log)
+    time, courses = _courses(readings, _time(settings, readings, findings), files, findings, with_log)
     offered = {key for reading in readings for key in reading.columns}
     values = OverTime(courses, settings["time"].values.get("horizon_h", 0), offered, gathering.whole)
     for check in (check_temperatures, check_sources, check_plants):
         check(tables, settings, values, findings)
     findings.raise_errors()
     assert time is not None
+    if with_log:
+        courses = yearly_demand(tables["consumers"], time) | courses
 
     def taken(keys: Mapping[str, str]) -> Series | None:
         return joined({name: courses.pop(key) for name, key in keys.items()}, time.horizon_h) if keys else None
@@ -143,7 +149,7 @@ def _time(settings: Settings, readings: Sequence[Reading], findings: Findings) -
 
 
 def _courses(
-    readings: Sequence[Reading], time: Time | None, files: Files, findings: Findings
+    readings: Sequence[Reading], time: Time | None, files: Files, findings: Findings, with_log: bool
 ) -> tuple[Time | None, dict[str, Course]]:
     """The course of each key, and the time with the start that they settle."""
     courses: dict[str, Course] = {}
@@ -152,6 +158,9 @@ def _courses(
         if time is None or (time.start is None and findings.errors and not courses and not reading.dates_the_plan):
             break
         with findings.collecting():
+            if with_log:
+                courses |= courses_or_means(reading, time, files, findings)
+                continue
             found, start = read_courses(reading, time, files, findings)
             courses |= found
             time = replace(time, start=start)

@@ -16,6 +16,7 @@ Ints = NDArray[np.int64]
 Side = Literal["supply", "return"]
 SIDES: tuple[Side, Side] = ("supply", "return")
 GRAVITY_M_S2 = 9.81
+HOURS_A_YEAR = 8760
 HEATING_LIMIT_C = 15.0  # outdoors: in warmer weather, returns no longer follow it
 # The values that may change over time, by table or section and column, and what they do between a series' rows.
 VARYING: Mapping[tuple[str, str], Literal["held", "linear"]] = {
@@ -81,6 +82,7 @@ class Consumer:
     return_node: str | None = None
     max_flow_kg_s: float | None = None
     return_slope: float = 0.0
+    yearly_mwh: float | None = None
     return_outdoor_slope: float = 0.0
     return_outdoor_c: float = 0.0
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dhngen.inputs.fields import MAX_STATES, MAX_STEPS, TABLES
 from dhngen.inputs.fields.records import Record
 from dhngen.network.flow.graphs import parents
-from dhngen.network.model import SIDES, Side
+from dhngen.network.model import SIDES, Network, Pipe, Side
 from dhngen.tables.errors import Findings, Place, listing, quoted
 
 Tables = Mapping[str, Sequence[Record]]  # a table that could not be read is empty
@@ -121,13 +121,22 @@ def check_grid(tables: Tables, settings: Settings, findings: Findings) -> None:
         findings.error(place, f"too large: {steps:,.0f} time steps, and the limit is {MAX_STEPS:,}; raise time.step_s")
     elif space.has("cell_m"):
         pipes = [pipe.build() for pipe in tables["pipes"] if pipe.complete]
-        size = 2 * len(tables["nodes"]) + sum((pipe.cells(space["cell_m"]) + 1) * len(pipe.sides) for pipe in pipes)
+        size = _size(len(tables["nodes"]), pipes, space["cell_m"])
         if (states := size * (round(steps) + 1)) > MAX_STATES:
             findings.error(
                 _most_recent(space.place("cell_m"), place),
                 f"too large: {size:,} cells, nodes and pipes at {round(steps) + 1:,} time points are {states:,} "
                 f"states, and the limit is {MAX_STATES:,}; raise space.cell_m or time.step_s, or shorten the horizon",
             )
+
+
+def most_steps(network: Network) -> int:
+    """That `check_grid` lets its horizon have."""
+    return max(min(MAX_STEPS, MAX_STATES // _size(len(network.nodes), network.pipes, network.space.cell_m) - 1), 1)
+
+
+def _size(nodes: int, pipes: Iterable[Pipe], cell_m: float) -> int:
+    return 2 * nodes + sum((pipe.cells(cell_m) + 1) * len(pipe.sides) for pipe in pipes)
 
 
 def check_water(water: Record, findings: Findings) -> None:

@@ -107,6 +107,14 @@ _CONSUMER_FIELDS = (
         Range(-1, 1),
     ),
     Field(
+        "yearly_mwh",
+        "MWh",
+        "The heat that it draws in a year. Those without a meter share a log's heat by it.",
+        Range(0, 1e8),
+        Range(0, 1e6, if_high="is it in kWh? Give MWh"),
+        if_empty="by its demand",
+    ),
+    Field(
         "return_outdoor_slope",
         "K/K",
         "How much warmer it returns for each kelvin outdoors above `return_outdoor_c`, up to 15 °C; radiators have"

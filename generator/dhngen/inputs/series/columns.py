@@ -71,7 +71,9 @@ class Gathering:
         self.price_keys: list[str] = []  # those that prices.csv gives
         self.whole = True  # whether every entry and header of series.csv was understood
 
-    def readings(self, entries: Sequence[Entry], fixed: Mapping[str, Place], *, whole: bool) -> list[Reading]:
+    def readings(
+        self, entries: Sequence[Entry], fixed: Mapping[str, Place], *, whole: bool, with_log: bool = False
+    ) -> list[Reading]:
         """Demand comes first. The keys `fixed` by overrides get no series. Unless `whole`, entries were faulty."""
         findings, errors = self._findings, self._findings.errors
         self._take_entries(entries)
@@ -79,7 +81,7 @@ class Gathering:
             self._take_series()
         self.whole = whole = whole and findings.errors == errors
         with findings.collecting():
-            self._take_demand(whole)
+            self._take_demand(whole and not with_log)
         with findings.collecting():
             self._take_prices(whole)
         offers: dict[_Offer, None] = {}

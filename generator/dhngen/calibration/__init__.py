@@ -1,0 +1,1 @@
+"""Demand and state from a log, fitted values, and findings."""
