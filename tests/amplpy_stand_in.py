@@ -16,9 +16,9 @@ import amplpy
 import numpy as np
 
 from dhngen.ampl.errors import AmplError
-from dhngen.ampl.expansion.names import row_names, variable_names
 from dhngen.ampl.interpreter import Interpreter
 from dhngen.ampl.parsing.lexer import QUOTED, unquote
+from dhngen.ampl.problem import row_names, variable_names
 from dhngen.engines.conditions import row_values
 from dhngen.engines.derivatives import term_gradients
 from dhngen.engines.interface import EngineError, Request

@@ -1,4 +1,4 @@
-// Draws the plots of reports/curves.py at the width that they have, so that their text keeps its size on a phone.
+// Draws the plots of reports/drawing/curves.py at their actual width, so that their text keeps its size on a phone.
 
 const shownHours = () => control("day")?.value.split(" ").map(Number);
 const LETTER = 7.7; // pixels, at most

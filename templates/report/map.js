@@ -1,4 +1,4 @@
-// Draws the network at the slider's time, from the data of reports/network_map.py.
+// Draws the network at the slider's time, from the data of reports/sections/network_map.py.
 
 const map = JSON.parse(document.getElementById("map-data").textContent);
 const [canvas, names, ruler] = ["canvas", ".names", ".ruler"].map((part) => document.querySelector(`#map ${part}`));

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from dhngen.ampl.expansion.names import row_names, variable_names
 from dhngen.ampl.interpreter import Interpreter
-from dhngen.ampl.problem import LINEAR
+from dhngen.ampl.problem import LINEAR, row_names, variable_names
 from dhngen.engines.conditions import row_values
 
 

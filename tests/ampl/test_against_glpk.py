@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import swiglpk as glpk
 
-from dhngen.ampl.expansion.names import row_names, variable_names
+from dhngen.ampl.problem import row_names, variable_names
 from tests.ampl.reading import coefficients, load
 
 SHIPPING = """

@@ -3,9 +3,8 @@ import numpy as np
 import pytest
 
 from dhngen.ampl.errors import AmplError
-from dhngen.ampl.expansion.names import row_names, variable_names
 from dhngen.ampl.model.operators import OPERATORS, evaluate
-from dhngen.ampl.problem import CONSTANT, LINEAR
+from dhngen.ampl.problem import CONSTANT, LINEAR, row_names, variable_names
 from dhngen.engines.conditions import evaluate_point
 from tests.ampl.reading import TOUR, coefficients, load, rows_at_start, structure
 

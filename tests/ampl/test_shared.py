@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import dhngen
-from dhngen.ampl.expansion.names import row_names
-from dhngen.ampl.problem import DEFINITION
+from dhngen.ampl.problem import DEFINITION, row_names
 from dhngen.engines.conditions import evaluate_point
 from tests.ampl.reading import load
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dhngen
-from dhngen.ampl.expansion.names import row_names, variable_names
+from dhngen.ampl.problem import row_names, variable_names
 from dhngen.engines.conditions import evaluate_point, row_values
 from tests.modeling.models import (
     around,

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dhngen.ampl.expansion.names import row_names, variable_names
 from dhngen.ampl.model.operators import OPERATORS
 from dhngen.ampl.model.tables import NO_ROWS, Mask
-from dhngen.ampl.problem import CONSTANT, LINEAR, Floats, Ints, Kernel, Problem, Term
+from dhngen.ampl.problem import CONSTANT, LINEAR, Floats, Ints, Kernel, Problem, Term, row_names, variable_names
 
 _SUM = 54  # the opcode of a sum of three or more terms
 

@@ -9,11 +9,10 @@ from dhngen.ampl import limits
 from dhngen.ampl.errors import Place
 from dhngen.ampl.model import sets
 from dhngen.ampl.model.resolve import Scope
-from dhngen.ampl.model.symbols import spell
 from dhngen.ampl.model.tables import Columns, Frame, spread
 from dhngen.ampl.model.values import Model
 from dhngen.ampl.parsing.syntax import Statement, Syntax
-from dhngen.ampl.problem import Member
+from dhngen.ampl.problem import Member, spell
 
 _CONVERSION = re.compile(r"%([-+ 0#]*+)(\d{0,9})(?:\.(\d{0,9}))?(.?)|\\(.)", re.DOTALL | re.ASCII)
 _ESCAPES = {"n": "\n", "t": "\t", "\\": "\\"}

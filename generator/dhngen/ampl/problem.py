@@ -1,6 +1,9 @@
-"""A model instance as a solver sees it: bounds, and rows that are sums of small expressions repeated over tables."""
+"""A model instance as a solver sees it: bounds, and rows that are sums of small expressions repeated over tables.
 
-from collections.abc import Callable, Iterator
+Its variables and rows have the names that AMPL would give them.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +15,7 @@ Ints = NDArray[np.int64]
 Member = str | float
 
 # A scalar expression as nested tuples: ("x", i) and ("c", j) are a term's variable and constant columns,
-# ("number", value) is a literal, and (operator, *operands) is everything else; see operators.py.
+# ("number", value) is a literal, and (operator, *operands) is everything else; see model/operators.py.
 Kernel = tuple[Any, ...]
 CONSTANT: Kernel = ("c", 0)
 LINEAR: Kernel = ("*", ("c", 0), ("x", 0))
@@ -84,3 +87,48 @@ class Problem:
             for first in range(0, len(term.rows), _PIECE):
                 span = slice(first, first + _PIECE)
                 yield Term(term.kernel, term.rows[span], term.variables[span], term.constants[span])
+
+
+def spell(member: Member) -> str:
+    """A member as AMPL writes it in a subscript."""
+    if isinstance(member, str):
+        return "'" + member.replace("'", "''") + "'"
+    if np.isinf(member):
+        return "Infinity" if member > 0 else "-Infinity"
+    return repr(float(member) + 0.0).removesuffix(".0")
+
+
+def subscripted(name: str, members: Sequence[Member]) -> str:
+    return f"{name}[{','.join(map(spell, members))}]" if members else name
+
+
+def variable_names(problem: Problem) -> list[str]:
+    return _names(problem.variables)
+
+
+def row_names(problem: Problem) -> list[str]:
+    """The constraints' names; the objective is not among them."""
+    return _names(problem.constraints)
+
+
+def name_at(blocks: Iterable[Block], number: int) -> str:
+    """The name of one variable or row."""
+    block = next(block for block in blocks if block.start <= number < block.start + block.size)
+    return _block_names(block, slice(number - block.start, number - block.start + 1))[0]
+
+
+def _names(blocks: Iterable[Block]) -> list[str]:
+    return [name for block in blocks for name in _block_names(block, slice(None))]
+
+
+def _block_names(block: Block, part: slice) -> list[str]:
+    # The parts of a complementarity carry a suffix, which follows the subscripts.
+    name, dot, suffix = block.name.partition(".")
+    if not block.dimension:
+        return [block.name] * block.size
+    columns = []
+    for position in range(block.dimension):
+        members = block.subscript(position)[part].tolist()
+        spelt = {member: spell(member) for member in set(members)}
+        columns.append(map(spelt.__getitem__, members))
+    return [f"{name}[{','.join(subscripts)}]{dot}{suffix}" for subscripts in zip(*columns, strict=True)]

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dhngen.ampl.expansion.names import name_at
 from dhngen.ampl.model.operators import evaluate
-from dhngen.ampl.problem import Floats, Problem
+from dhngen.ampl.problem import Floats, Problem, name_at
 from dhngen.engines.derivatives import term_gradients
 from dhngen.engines.interface import Answer, Evaluation
 

@@ -6,10 +6,9 @@ do nothing in AMPL.
 
 import numpy as np
 
-from dhngen.ampl.expansion.names import name_at
 from dhngen.ampl.interpreter import Interpreter
 from dhngen.ampl.model.operators import evaluate
-from dhngen.ampl.problem import LINEAR, Block, Floats, Problem
+from dhngen.ampl.problem import LINEAR, Block, Floats, Problem, name_at
 from dhngen.engines.conditions import excess, row_values
 from dhngen.engines.interface import option_value
 

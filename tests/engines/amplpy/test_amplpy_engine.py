@@ -14,10 +14,9 @@ import dhngen
 from amplpy_stand_in import StandIn
 from dhngen.cli import main
 from dhngen.engines import catalogue
-from dhngen.engines.amplpy import engine as amplpy_engine
 from dhngen.engines.amplpy.conditions import stationarity
+from dhngen.engines.amplpy.engine import ampl_starts
 from dhngen.engines.interface import EngineError, NotApplicable, Request, Unavailable
-from dhngen.engines.solvers import names as solver_names
 from support import CASES, ROOT
 
 MODEL = """
@@ -51,8 +50,10 @@ def stand_ins(monkeypatch):
     """Every stand-in that the test starts."""
     started = []
     monkeypatch.setattr(amplpy, "AMPL", lambda: started.append(StandIn()) or started[-1])
-    for module in (amplpy_engine, catalogue, solver_names):
-        monkeypatch.setattr(module, "find_executable", lambda name: Path(name) if name in INSTALLED else None)
+    for module in ("amplpy.engine", "catalogue", "solvers.names"):
+        monkeypatch.setattr(
+            f"dhngen.engines.{module}.find_executable", lambda name: Path(name) if name in INSTALLED else None
+        )
     return started
 
 
@@ -329,7 +330,7 @@ def test_the_list_shows_which_solvers_ampl_has(stand_ins):
 
 @pytest.mark.parametrize("command", ["solve", "compare"])
 def test_without_ampl_the_command_says_how_to_get_it(command, tmp_path):
-    if amplpy_engine.ampl_starts():
+    if ampl_starts():
         pytest.skip("AMPL is installed")
     result = CliRunner().invoke(
         main, [command, str(CASES / "base"), "--engine", "ampl", "--out", str(tmp_path / "out")]

@@ -16,7 +16,7 @@ from dhngen.cli import main
 from dhngen.engines.catalogue import open_engine, require_solver
 from dhngen.engines.conditions import row_values
 from dhngen.engines.interface import EngineError, Request
-from dhngen.engines.solvers.elimination import without_fixed
+from dhngen.engines.solvers.casadi_solvers import without_fixed
 from dhngen.engines.solvers.options import options_variable
 from support import CASES
 

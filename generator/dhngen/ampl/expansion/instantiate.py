@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from dhngen.ampl import limits
 from dhngen.ampl.errors import AmplError, located
-from dhngen.ampl.expansion.names import name_at
 from dhngen.ampl.expansion.terms import OBJECTIVE, ONE, Collector
 from dhngen.ampl.model.entities import Entity, Node, Side
 from dhngen.ampl.model.symbols import Symbols
 from dhngen.ampl.model.tables import NO_ROWS, Domain, Frame, spread
 from dhngen.ampl.model.values import Model
-from dhngen.ampl.problem import CONSTANT, DEFINITION, LINEAR, Block, Floats, Ints, Problem, Term
+from dhngen.ampl.problem import CONSTANT, DEFINITION, LINEAR, Block, Floats, Ints, Problem, Term, name_at
 
 
 @dataclass(frozen=True, eq=False)

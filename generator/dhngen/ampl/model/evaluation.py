@@ -10,8 +10,9 @@ from dhngen.ampl.model import sets
 from dhngen.ampl.model.entities import Node
 from dhngen.ampl.model.operators import COMPARISONS, OPERATORS
 from dhngen.ampl.model.scope import Scope
-from dhngen.ampl.model.symbols import is_string, spell
+from dhngen.ampl.model.symbols import is_string
 from dhngen.ampl.model.tables import Column, Frame, Mask, spread
+from dhngen.ampl.problem import spell
 
 _REDUCTIONS: dict[str, tuple[np.ufunc, Any]] = {
     "sum": (np.add, 0.0),

@@ -3,7 +3,7 @@
 Each string gets a code from a band of floats near 1e307 that no model has a use for.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,19 +17,6 @@ _STEP = 2.0**968  # the distance between neighbouring floats there
 
 def is_string(values: Any) -> Any:
     return (values >= _FIRST) & (values < 2 * _FIRST)
-
-
-def spell(member: Member) -> str:
-    """A member as AMPL writes it in a subscript."""
-    if isinstance(member, str):
-        return "'" + member.replace("'", "''") + "'"
-    if np.isinf(member):
-        return "Infinity" if member > 0 else "-Infinity"
-    return repr(float(member) + 0.0).removesuffix(".0")
-
-
-def subscripted(name: str, members: Sequence[Member]) -> str:
-    return f"{name}[{','.join(map(spell, members))}]" if members else name
 
 
 class Symbols:

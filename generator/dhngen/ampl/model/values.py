@@ -9,9 +9,9 @@ from dhngen.ampl.errors import Place, located
 from dhngen.ampl.model import evaluation, sets
 from dhngen.ampl.model.entities import Batch, Entity, Node, Store
 from dhngen.ampl.model.resolve import Resolver
-from dhngen.ampl.model.symbols import Symbols, is_string, spell, subscripted
+from dhngen.ampl.model.symbols import Symbols, is_string
 from dhngen.ampl.model.tables import FIRST_ROW, NO_ROWS, Column, Columns, Domain, Family, Frame, Table, spread
-from dhngen.ampl.problem import Floats, Ints
+from dhngen.ampl.problem import Floats, Ints, spell, subscripted
 
 
 class Model:

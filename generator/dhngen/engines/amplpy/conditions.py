@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from dhngen.ampl.model.symbols import spell
-from dhngen.ampl.problem import Floats
+from dhngen.ampl.problem import Floats, spell
 from dhngen.engines.amplpy.session import Session
 from dhngen.engines.conditions import excess
 from dhngen.engines.interface import FEASIBILITY_TOLERANCE, Evaluation

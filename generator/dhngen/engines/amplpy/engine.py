@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dhngen.ampl.interpreter import Interpreter
-from dhngen.ampl.model.symbols import spell, subscripted
 from dhngen.ampl.outline import Outline
-from dhngen.ampl.problem import Floats, Member
+from dhngen.ampl.problem import Floats, Member, spell, subscripted
 from dhngen.engines.amplpy.conditions import evaluate_point, move_inside_bounds, stationarity
 from dhngen.engines.amplpy.session import Session
 from dhngen.engines.interface import Evaluation, NotApplicable, Outcome, Request, Subscripts, Unavailable

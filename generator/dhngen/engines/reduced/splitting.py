@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dhngen.ampl.expansion.names import name_at
-from dhngen.ampl.problem import CONSTANT, LINEAR, Block, Floats, Ints, Problem, Term
+from dhngen.ampl.problem import CONSTANT, LINEAR, Block, Floats, Ints, Problem, Term, name_at
 from dhngen.compiling import kernel
 from dhngen.engines.interface import NotApplicable, Stages
 from dhngen.engines.reduced.matrices import Sparse

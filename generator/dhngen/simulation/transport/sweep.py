@@ -28,7 +28,7 @@ from dhngen.simulation.transport.streams import (
 
 
 class Knots(NamedTuple):
-    """As `ordering` finds them. Most are a single junction."""
+    """As `junction_order` finds them. Most are a single junction."""
 
     course: Ints  # of each stream; that of a line which reverses is set anew for each stretch
     turns: Ints  # 1 for a line that reverses
@@ -58,7 +58,7 @@ def sweep(
     while done < len(knots.members):
         members = knots.members[done : knots.knot_of[knots.members[done]]]
         done += len(members)
-        if not _open(links, flows, knots, pool, members):
+        if not _open(links, flows, pool, members):
             return FEW_SLOTS
         first = 0
         while first <= end:
@@ -108,7 +108,7 @@ def _is_within(links: Links, knots: Knots, junction: int, link: int) -> bool:
 
 
 @kernel
-def _open(links: Links, flows: Flows, knots: Knots, pool: Pool, members: Ints) -> bool:
+def _open(links: Links, flows: Flows, pool: Pool, members: Ints) -> bool:
     """Gives the knot's inlets their signals, if there are enough slots for all that it will need."""
     needed = 1
     for junction in members:
