@@ -57,5 +57,6 @@ def _cost_eur(day, supply_c, return_c, choice):
         below = sum(heat for reach_c, heat in given if reach_c <= top_c)
         rows.append((below, -np.inf, demand_kw * (top_c - return_c) / (supply_c - return_c)))
     found = optimize.milp(cost, constraints=rows, bounds=(-np.inf, np.inf))
+    assert found.status in (0, 2), found.message  # solved or infeasible: giving up must not pass for the latter
     starts_eur = sum(source.start_cost_eur * np.count_nonzero(np.diff(on) > 0) for source, on in choice.items())
     return found.fun + starts_eur if found.success else np.inf
