@@ -1,9 +1,14 @@
 """Small networks and schedules, built in memory, for the simulator's tests."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
+from dhngen.network.circuit import Junction
 from dhngen.network.model import Consumer, Network, Node, Pipe, Plant, Series, Source, Time
-from dhngen.network.schedule import Schedule
+from dhngen.network.schedule import Schedule, constant_schedule
+from dhngen.simulation.plug_flow import simulate
 
 DENSITY, HEAT_CAPACITY, GROUND_C = 997.0, 4190.0, 5.0
 
@@ -44,6 +49,30 @@ def schedule_of(time_s, *supply_c, share=None):
     supply_c = np.array(supply_c, dtype=float)
     share = np.full(supply_c.shape, 1 / len(supply_c)) if share is None else np.array(share, dtype=float)
     return Schedule(np.array(time_s) / 3600, supply_c, share)
+
+
+def varying(network, key, values):
+    """With a series of these values, at evenly spaced times."""
+    time_h = np.linspace(0, network.time.horizon_h, len(values))
+    return replace(network, series=Series(time_h, {key: np.array(values, dtype=float)}))
+
+
+def steady(network, supply_c=90.0):
+    return simulate(network, constant_schedule(network, supply_c))
+
+
+def pressure_bar(trace, node, side):
+    return trace.junction_pressure_bar[trace.circuit.number[Junction(node, side)], -1]
+
+
+def temperature_c(trace, node, side):
+    return trace.junction_temperature_c[trace.circuit.number[Junction(node, side)]]
+
+
+def darcy_bar(pipe, flow_kg_s):
+    friction = 1 / (2 * math.log10(pipe.diameter_m / pipe.roughness_mm * 1000) + 1.138) ** 2
+    speed = flow_kg_s / DENSITY / pipe.area_m2
+    return friction * pipe.length_m / pipe.diameter_m * DENSITY * speed**2 / 2 / 1e5
 
 
 def water_kg(pipe):

@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 from scipy.stats import ncx2
 
-from dhngen.network.circuit import Junction
-from dhngen.network.schedule import Schedule, constant_schedule
+from dhngen.network.schedule import Schedule
 from dhngen.simulation.plug_flow import simulate
 from simulation_networks import (
-    DENSITY,
     GROUND_C,
     HEAT_CAPACITY,
     imbalance,
@@ -18,25 +16,14 @@ from simulation_networks import (
     pipe,
     plant,
     schedule_of,
+    steady,
     tap,
+    temperature_c,
+    varying,
     water_kg,
 )
 
 STEP_UP = schedule_of([0, 600, 600.01], [80, 80, 100])
-
-
-def steady(network, supply_c=90.0):
-    return simulate(network, constant_schedule(network, supply_c))
-
-
-def pressure_bar(trace, node, side):
-    return trace.junction_pressure_bar[trace.circuit.number[Junction(node, side)], -1]
-
-
-def darcy_bar(pipe, flow_kg_s):
-    friction = 1 / (2 * math.log10(pipe.diameter_m / pipe.roughness_mm * 1000) + 1.138) ** 2
-    speed = flow_kg_s / DENSITY / pipe.area_m2
-    return friction * pipe.length_m / pipe.diameter_m * DENSITY * speed**2 / 2 / 1e5
 
 
 def test_a_step_stays_sharp_through_pipes_of_centimetres_and_a_kilometre():
@@ -95,36 +82,6 @@ def test_a_fixed_flow_is_capped_by_the_total(scheduled, carried):
     assert simulate(network, schedule).plant_flow_kg_s[:, -1] == pytest.approx(carried)
 
 
-def test_a_consumer_cools_its_heating_flow_and_not_its_bypass():
-    trace = steady(network_of([pipe("PA")], [tap("A", 0.1)], demand_kw={"A": [83.8, 83.8]}))
-    assert trace.consumer_flow_kg_s == pytest.approx(0.5 + 0.1)
-    assert trace.consumer_return_temperature_c == pytest.approx((0.5 * 50 + 0.1 * 90) / 0.6)
-    assert trace.plant_heat_kw == pytest.approx(83.8)
-
-
-def test_darcy_drop_heights_and_pump_power():
-    line = pipe("PA")
-    trace = steady(network_of([line], [tap("A", 2.0, min_pressure_drop_bar=0.5)], heights_m={"A": 10}))
-    drop_bar, column_bar = darcy_bar(line, 2.0), DENSITY * 9.81 * 10 / 1e5
-    assert pressure_bar(trace, "P", "return") == pytest.approx(5)
-    assert pressure_bar(trace, "A", "return") == pytest.approx(5 + drop_bar - column_bar)
-    assert pressure_bar(trace, "P", "supply") == pytest.approx(5 + 2 * drop_bar + 0.5)
-    assert trace.plant_pump_kw == pytest.approx((2 * drop_bar + 0.5) * 100 * 2.0 / DENSITY)
-
-
-def test_the_pump_keeps_the_minimum_pressure_on_a_hill():
-    trace = steady(network_of([pipe("PH"), pipe("HA")], [tap("A", 0.2)], heights_m={"H": 60}))
-    assert pressure_bar(trace, "H", "supply") == pytest.approx(1)
-
-
-def test_parallel_pipes_share_a_flow_at_equal_drops():
-    thin, wide = pipe("PA", 300, 0.04), pipe("AP", 700, 0.06)
-    trace = steady(network_of([thin, wide], [tap("A", 3.0)]))
-    thin_kg_s, wide_kg_s = trace.line_flow_kg_s[:2, -1]
-    assert thin_kg_s + wide_kg_s == pytest.approx(3)
-    assert darcy_bar(thin, thin_kg_s) == pytest.approx(darcy_bar(wide, wide_kg_s))
-
-
 @pytest.mark.parametrize("link", [["PQ"], ["PA", "BA", "BQ"]])
 def test_a_reversal_returns_the_same_parcels_last_first(link):
     """P sends a ramp towards Q for an hour, then stops; Q pushes it back to the consumer at P."""
@@ -149,3 +106,49 @@ def test_the_wall_delays_a_front_by_its_heat_capacity_and_spreads_it_as_the_film
     exact = ncx2.sf(2 * wall_s / film_s, 2, np.maximum(2 * (time_s - 600 - water_s) / film_s, 1e-9))
     assert np.abs(risen - exact).max() < 0.06
     assert imbalance(trace) < 1e-3
+
+
+def test_a_wall_changes_no_stationary_loss():
+    line = pipe("PA", 1000, heat_transfer_w_m2k=1.2, wall_heat_capacity_j_mk=2500)
+    trace = steady(network_of([line], [tap("A", 0.1)]))
+    left = math.exp(-line.heat_loss_w_mk * line.length_m / 0.1 / HEAT_CAPACITY)
+    assert trace.consumer_supply_temperature_c == pytest.approx(GROUND_C + 85 * left, abs=0.01)
+
+
+def test_still_water_and_its_wall_cool_as_one_body():
+    line = pipe("PA", 200, heat_transfer_w_m2k=2, wall_heat_capacity_j_mk=2500)
+    trace = steady(network_of([line], [tap("A")], demand_kw={"A": [100] + [0] * 24}, horizon_h=24, step_s=3600))
+    held_kwh = trace.stored_heat_kwh[trace.points[1:]]
+    rate_h = 3600 * line.heat_loss_w_mk / (water_kg(line) / line.length_m * HEAT_CAPACITY + 2500)
+    assert held_kwh == pytest.approx(held_kwh[0] * np.exp(-rate_h * np.arange(24)), rel=1e-3)
+
+
+def test_water_follows_a_ground_that_warms():
+    """The ground rises by 1 K an hour. Water that stays for a time τ gains (τ − (1 − exp(−rτ)) / r) of that rate."""
+    line = pipe("PA", 1000, heat_transfer_w_m2k=4)
+    network = varying(network_of([line], [tap("A", 0.5)], horizon_h=6), "ground.temperature_c", [5, 11])
+    trace = steady(network)
+    stay_h = water_kg(line) / 0.5 / 3600
+    rate_h = 3600 * line.heat_loss_w_mk * line.length_m / water_kg(line) / HEAT_CAPACITY
+    late, left = trace.time_h > 1.2, math.exp(-rate_h * stay_h)
+    entered_ground_c = 5 + trace.time_h[late] - stay_h
+    expected_c = entered_ground_c + (90 - entered_ground_c) * left + stay_h - (1 - left) / rate_h
+    assert trace.consumer_supply_temperature_c[0, late] == pytest.approx(expected_c, abs=0.02)
+
+
+def test_stored_heat_counts_water_and_walls_above_the_first_ground_temperature():
+    line = pipe("PA", wall_heat_capacity_j_mk=2500)
+    network = network_of([line], [tap("A")], demand_kw={"A": [100, 100]})
+    trace = steady(varying(network, "ground.temperature_c", [5, 11]))
+    kwh_per_k = (water_kg(line) * HEAT_CAPACITY + 2500 * line.length_m) / 3.6e6
+    assert trace.stored_heat_kwh == pytest.approx(kwh_per_k * (85 + 45))
+
+
+def test_nodes_and_a_consumer_that_never_draws_show_the_water_that_passes():
+    pipes = [pipe("PA", heat_transfer_w_m2k=2), pipe("AB", heat_transfer_w_m2k=2), pipe("AC")]
+    trace = steady(network_of(pipes, [tap("A"), tap("B", 0.2), tap("C")]))
+    left = math.exp(-pipes[0].heat_loss_w_mk * 500 / 0.2 / HEAT_CAPACITY)
+    for passed, place in enumerate(zip("PABAP", ["supply"] * 3 + ["return"] * 2, strict=True)):
+        assert temperature_c(trace, *place) == pytest.approx(GROUND_C + 85 * left**passed, abs=1e-3)
+    expected_c = [GROUND_C + 85 * left, GROUND_C + 85 * left**2, GROUND_C]
+    assert trace.consumer_supply_temperature_c[:, -1] == pytest.approx(expected_c, abs=1e-3)

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from dhngen.inputs.reader import read_instance
-from dhngen.network.model import Source
+from dhngen.network.model import Limits, Source
 from dhngen.network.schedule import constant_schedule
 from dhngen.simulation.judging.findings import findings
 from dhngen.simulation.judging.replay import replay
-from simulation_networks import network_of, pipe, plant, schedule_of, tap
+from dhngen.simulation.judging.tally import tally
+from simulation_networks import darcy_bar, network_of, pipe, plant, schedule_of, tap
 from support import CASES
 
 
@@ -64,6 +65,40 @@ def test_pump_temperature_range_and_temperature_ramp():
     amounts = {b.limit: b.amount for b in replay(network, schedule_of([0, 3600], [100, 125])).breaches}
     assert amounts.pop("max_pump_kw") > 0
     assert amounts == pytest.approx({"max_supply_temperature_c": 5, "temperature_ramp_k_h": 15})
+
+
+def test_the_supply_side_breaks_the_highest_pressure_and_the_return_side_the_lowest():
+    line, limits = pipe("PA"), Limits(min_pressure_bar=5.1, max_pressure_bar=7)
+    network = replace(network_of([line], [tap("A", 2.0, min_pressure_drop_bar=3)]), limits=limits)
+    drop_bar = darcy_bar(line, 2.0)
+    amounts = {(b.id, b.limit): b.amount for b in replay(network, schedule_of([0], [90])).breaches}
+    assert amounts == pytest.approx(
+        {
+            ("P", "max_pressure_bar"): 5 + 2 * drop_bar + 3 - 7,
+            ("A", "max_pressure_bar"): 5 + drop_bar + 3 - 7,
+            ("P", "min_pressure_bar"): 5.1 - 5,
+        }
+    )
+
+
+def test_a_plant_below_its_least_flow():
+    network = network_of([pipe("PA")], [tap("A", 0.3)], [plant("P", min_flow_kg_s=0.5)])
+    (breach,) = replay(network, schedule_of([0], [90])).breaches
+    assert (breach.limit, breach.amount, breach.hours) == ("min_flow_kg_s", pytest.approx(0.2), pytest.approx(2))
+
+
+def test_stretches_add_up_to_one_verdict():
+    """Two hours 50 kW beyond the capacity and 2 K short, and then two hours 20 kW beyond it and 5 K short."""
+    summaries = [
+        replay(replace(lossless((kw, kw)), sources=(Source("a", "P", 10, 100),)), schedule_of([0], [c])).summary()
+        for kw, c in ((150, 68), (120, 65))
+    ]
+    whole = tally([0, 2], summaries)
+    (breach,) = whole.breaches
+    assert (breach.amount, breach.hours, breach.first_h, breach.last_h) == pytest.approx((50, 4, 0, 4))
+    assert (whole.worst_shortfall_k, whole.figures["produced_kwh"]) == pytest.approx((5, 540))
+    assert whole.figures["sources_eur"] == pytest.approx({"a": 5.4})
+    assert breach.worst_h <= 2 <= whole.worst_time_h
 
 
 @pytest.mark.parametrize(
