@@ -4,25 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from dhngen.api.instances import Instance, load
+from dhngen.api.instances import load_with_log
 from dhngen.calibration.following import Followed, first_hour, follow
 from dhngen.inputs.checks.consistency import most_steps
 from dhngen.inputs.rereading import over
 from dhngen.logs.log import ROUNDING_H, Log
-from dhngen.logs.reader import read_log
 from dhngen.network.model import Network
 from dhngen.simulation.handover import state_after
 from dhngen.tables.errors import InputError, Place
 
+__all__ = ["followed_log", "load_with_log", "log_summary", "over_log", "require_outside"]
+
 LONGEST_H = 8784.0
 LEAD_IN_H = 48.0  # of the log before a start within it, which fill the pipes
-
-
-def load_with_log(instance: Instance, log: str | Path) -> tuple[Network, Log]:
-    """The network keeps its own horizon, and needs no demand.csv."""
-    network = instance if isinstance(instance, Network) else load(instance, with_log=True)
-    return network, read_log(log, network)
 
 
 def over_log(network: Network, log: Log, first_h: float | None = None, hours: float | None = None) -> Network:
@@ -76,6 +72,16 @@ def _from_start(network: Network, log: Log) -> Network:
     lead_h = min(first_h, LEAD_IN_H)
     before = follow(over_log(network, log, first_h - lead_h, lead_h), log)
     return replace(spanned, state=state_after(before.network, before.schedule, before.network.time.horizon_h))
+
+
+def log_summary(log: Log) -> dict[str, Any]:
+    """What summary.json says of the log."""
+    faults = [
+        {"kind": fault.kind, "sensor": str(fault.key), "readings": fault.readings, "text": fault.text}
+        for fault in log.faults
+    ]
+    span = {"first": log.moment(0).isoformat(), "now": log.moment(log.now_h).isoformat()}
+    return span | {"sensors": len(log.sensors), "mended": dict(log.counts), "faults": faults}
 
 
 def require_outside(out: Path, log: str | Path) -> None:

@@ -1,5 +1,6 @@
 """Getting an instance: reading, checking, starting and importing one."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from dhngen.api.starting import Start
+    from dhngen.logs.log import Log
     from dhngen.results.result import Result
 
 Instance = str | Path | Network
@@ -57,12 +59,31 @@ def load(
 
 
 def network_of(
-    instance: Instance, from_result: "Result | str | Path | None" = None, at: float | None = None
+    instance: Instance,
+    from_result: "Result | str | Path | None" = None,
+    at: float | None = None,
+    *,
+    with_log: bool = False,
 ) -> Network:
     if not isinstance(instance, Network):
-        return load(instance, from_result=from_result, at=at)
+        return load(instance, from_result=from_result, at=at, with_log=with_log)
     start = _start(from_result, at)
-    return instance if start is None else start.given_to(over(instance, start.moment, instance.time.horizon_h))
+    if start is None:
+        return instance
+    return start.given_to(over(instance, start.moment, instance.time.horizon_h, with_log=with_log))
+
+
+def load_with_log(
+    instance: Instance, log: str | Path, from_result: "Result | str | Path | None" = None, at: float | None = None
+) -> "tuple[Network, Log]":
+    """The network keeps its own horizon, and needs no demand.csv. Warns of what is doubtful in the log."""
+    from dhngen.logs.reader import read_log
+
+    network = network_of(instance, from_result, at, with_log=True)
+    read = read_log(log, network)
+    for warning in read.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return network, read
 
 
 def _start(result: "Result | str | Path | None", at: float | None) -> "Start | None":
@@ -75,9 +96,14 @@ def _start(result: "Result | str | Path | None", at: float | None) -> "Start | N
     return Start.of(result, at)
 
 
-def check(instance: Instance = "aroma") -> str:
-    """What dhngen understands of an instance, in a few lines."""
-    return describe(network_of(instance))
+def check(instance: Instance = "aroma", *, log: str | Path | None = None) -> str:
+    """What dhngen understands of an instance, in a few lines, and of each sensor in its `log`."""
+    if log is None:
+        return describe(network_of(instance))
+    from dhngen.logs.describe import describe_log  # a log brings pandas
+
+    network, read = load_with_log(instance, log)
+    return f"{describe(network)}\n{describe_log(read, network)}"
 
 
 def new(folder: str | Path) -> Path:

@@ -15,10 +15,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dhngen.calibration.logged_demand import first_loss_kw, metering
-from dhngen.calibration.logged_schedule import duties_of, logged_levels, logged_on, logged_schedule, with_levels
+from dhngen.calibration.logged_schedule import (
+    bridged,
+    duties_of,
+    logged_levels,
+    logged_on,
+    logged_schedule,
+    on_grid,
+    with_levels,
+)
 from dhngen.logs.log import Log, line_means
 from dhngen.logs.reading.quantities import FLOW, HEAT, SUPPLY
-from dhngen.network.model import Floats, Network, Series
+from dhngen.network.model import VARYING, Floats, Network, Series
 from dhngen.network.operation import giving_heat
 from dhngen.network.points import resampled
 from dhngen.network.schedule import Schedule, needs_duties
@@ -27,6 +35,7 @@ from dhngen.simulation.plug_flow import simulate
 from dhngen.simulation.trace import between
 
 ROUNDS = 2
+_OUTDOOR = "outdoor_temperature_c"
 _FINEST_S = 300.0
 _MOST_VALUES = 5_000_000  # of the demand, so that a result's demand.csv can be read again
 
@@ -53,6 +62,7 @@ def follow(
     """
     own_h = _grid_h(network, log)
     time_h = first_hour(network, log) + own_h
+    network = with_weather(network, log, time_h)
     schedule, notes = logged_schedule(network, log, time_h)
     schedule = replace(schedule, time_h=own_h)
     loss_kw = first_loss_kw(network, schedule)
@@ -78,6 +88,22 @@ def follow(
         followed, schedule, assumed = _with_duties(followed, schedule, log, time_h)
         notes += assumed
     return Followed(followed, schedule, ~np.isnan(meters.metered_kw), tuple(notes))
+
+
+def with_weather(network: Network, log: Log, time_h: Floats) -> Network:
+    """With the logged outdoor temperature, at these even hours of the log, in place of its own."""
+    outdoor_c = on_grid(log.sensor("weather", "", _OUTDOOR), time_h)
+    if np.isnan(outdoor_c).all():
+        return network
+    own_h, series = time_h - time_h[0], network.series
+    rows_h = own_h if series is None else np.union1d(own_h.round(9), series.time_h.round(9).clip(0, own_h[-1].round(9)))
+    columns = {}
+    for key in series.columns if series else ():
+        assert series is not None
+        holds = VARYING[key.partition(".")[0], key.rpartition(".")[2]] == "held"
+        columns[key] = (series.held if holds else series.linear)(key, rows_h)
+    columns[f"weather.{_OUTDOOR}"] = np.interp(rows_h, own_h, bridged(outdoor_c))
+    return replace(network, series=Series(rows_h, columns))
 
 
 def _grid_h(network: Network, log: Log) -> Floats:

@@ -132,6 +132,12 @@ start_options = together(
 curve_option = click.option(
     "--curve", type=click.Path(path_type=Path), metavar="FILE", help="Supply temperatures follow this heating curve."
 )
+log_option = click.option(
+    "--log",
+    type=click.Path(path_type=Path),
+    metavar="LOG",
+    help="What the controller and the meters saved: a folder of tables, or a workbook.",
+)
 operating_options = together(
     click.option(
         "--every",
@@ -170,7 +176,9 @@ def load(
     """Takes `--from` and `--at` out of the command's other `options`."""
     options = options or {}
     start = {name: options.pop(name, None) for name in ("from_result", "at")}
-    network = dhngen.load(instance, {**overrides, **grid_overrides(step, cell)}, **start)
+    network = dhngen.load(
+        instance, {**overrides, **grid_overrides(step, cell)}, **start, with_log=options.get("log") is not None
+    )
     used = tuple(f"{options[name].name}: is ignored" for name in ("curve", "actual", "schedule") if options.get(name))
     for warning in network.warnings:
         if not warning.startswith(used):

@@ -7,14 +7,18 @@ import click
 
 import dhngen
 from dhngen.api import choices
-from dhngen.cli.common import example, instance_options, load
+from dhngen.cli.common import example, instance_options, load, log_option
 
 
-@click.command(epilog=example("check my-network"))
+@click.command(epilog=example("check my-network", "check my-network --log my-log"))
 @instance_options
-def check(**instance: Any) -> None:
-    """Read and validate an instance, and print what was understood."""
-    click.echo(dhngen.check(load(**instance)))
+@log_option
+def check(log: Path | None, **instance: Any) -> None:
+    """Read and validate an instance, and print what was understood.
+
+    With --log, also each sensor's span and gaps, and which sensors look wrong.
+    """
+    click.echo(dhngen.check(load(**instance, options={"log": log}), log=log))
 
 
 @click.command(epilog=example("new my-network"))

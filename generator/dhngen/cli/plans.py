@@ -74,7 +74,13 @@ def solve(
     context.exit(common.EXIT_CODES.get(result.status, 0))
 
 
-@click.command(epilog=example("simulate aroma --supply-temperature 95", "simulate my-network --schedule schedule.csv"))
+@click.command(
+    epilog=example(
+        "simulate aroma --supply-temperature 95",
+        "simulate my-network --schedule schedule.csv",
+        "simulate my-network --log my-log",
+    )
+)
 @common.instance_options
 @click.option(
     "--supply-temperature",
@@ -83,13 +89,17 @@ def solve(
     help="One supply temperature for all plants. Default: their initial one.",
 )
 @click.option("--schedule", type=click.Path(path_type=Path), metavar="FILE", help="Supply temperatures over time.")
+@common.log_option
 @common.start_options
 @common.curve_option
 @common.out_option
 def simulate(
     instance: str, step: float, cell: float, overrides: dict[str, str], out: Path | None, **options: Any
 ) -> None:
-    """Simulate the network under given supply temperatures."""
+    """Simulate the network under given supply temperatures.
+
+    With --log it follows the log, over all of it or from time.start for the horizon, and fit.csv says how well.
+    """
     network = common.load(instance, step, cell, overrides, options)
     out = out or common.default_folder(network.name, "simulation")
     with common.progress_line() as progress:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dhngen.logs.deriving import merged, with_heat
+from dhngen.logs.faults.screening import screened
 from dhngen.logs.log import Key, Log, Sensor
 from dhngen.logs.reading.finding import find_sources, require_log
 from dhngen.logs.reading.gathering import Gathering, Thing, TooLargeError
@@ -31,11 +32,18 @@ def read_log(log: str | Path, network: Network | None = None) -> Log:
 def cleaned(raw: Log, network: Network | None = None) -> Log:
     """It looks at all of `raw`. So to know no more than was known at some time, clean `raw.during(...)`."""
     kj_kg_k = (network.water if network else Water()).heat_capacity_j_kgk / 1000
-    log = replace(raw, sensors=with_heat(raw.sensors, kj_kg_k, network))
+    log = screened(raw, kj_kg_k)
+    log = replace(log, sensors=with_heat(log.sensors, kj_kg_k, network))
     if not log.column("plants", HEAT):
         needed = f"{HEAT}, {ENERGY}, or a flow with both temperatures"
         raise InputError(
-            "\n".join([f"{log.name} does not give the heat of any plant: it needs {needed}", *log.warnings])
+            "\n".join(
+                [
+                    f"{log.name} does not give the heat of any plant: it needs {needed}",
+                    *(fault.text for fault in log.faults),
+                    *log.warnings,
+                ]
+            )
         )
     return log
 

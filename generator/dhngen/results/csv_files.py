@@ -54,7 +54,10 @@ def _read(path: Path, number: Callable[[str], float] | None) -> Columns:
     with path.open(encoding="utf-8-sig", newline="") as file:
         if not (header := next(csv.reader(file), [])):
             raise ValueError("it is empty")
-        kinds = [object if name in TEXT_COLUMNS else np.int64 if name == "on" else np.float64 for name in header]
+        kinds = [
+            object if name in TEXT_COLUMNS else np.int64 if name in ("on", "readings") else np.float64
+            for name in header
+        ]
         layout = np.dtype([("", kind) for kind in kinds])
         rows = np.empty(0, layout)
         if first := next(filter(str.strip, file), None):

@@ -15,7 +15,7 @@ from dhngen.results.csv_files import read_table, write_table
 from dhngen.results.edits import signed
 from dhngen.results.folder import MODEL_FILES, other_files, storing
 from dhngen.results.kinds import require_replaceable, require_result
-from dhngen.results.tables import VARIABLE_COLUMNS, Columns
+from dhngen.results.tables import FIT_COLUMNS, VARIABLE_COLUMNS, Columns
 from dhngen.tables.errors import Place
 
 if TYPE_CHECKING:
@@ -89,11 +89,16 @@ class Result:
         """Those that an edited model adds."""
         return self._frame("variables")
 
+    @property
+    def fit(self) -> "pd.DataFrame":
+        """Of a simulation that followed a log."""
+        return self._frame("fit")
+
     def _frame(self, name: str) -> "pd.DataFrame":
         # Imported here, since the command line needs no pandas and starts faster without.
         import pandas as pd
 
-        columns = VARIABLE_COLUMNS if name == "variables" else ("time_h", "store", *_STORED["stores"])
+        columns = {"variables": VARIABLE_COLUMNS, "fit": FIT_COLUMNS}.get(name, ("time_h", "store", *_STORED["stores"]))
         return pd.DataFrame(self._tables.get(name, {column: [] for column in columns}))
 
     def write(self, folder: str | Path) -> Path:
@@ -132,6 +137,8 @@ def load_result(folder: str | Path) -> Result:
     }
     if (summary.get("model") or {}).get("variables"):
         tables["variables"] = read_table(folder / "variables.csv")
+    if "log" in summary and (folder / "fit.csv").is_file():
+        tables["fit"] = read_table(folder / "fit.csv")
     paths = (folder / "model" / name for name in MODEL_FILES)
     files = {path.name: path.read_bytes() for path in paths if path.is_file()}
     return Result(network, summary, tables, files, other_files(folder, [f"{name}.csv" for name in tables]))

@@ -15,7 +15,22 @@ from dhngen.network.operation import Operation
 from dhngen.network.points import at_points
 
 Columns = dict[str, NDArray[Any]]
-TEXT_COLUMNS = ("time", "plant", "source", "store", "consumer", "pipe", "node", "side", "variable", "index")
+TEXT_COLUMNS = (
+    "time",
+    "plant",
+    "source",
+    "store",
+    "consumer",
+    "pipe",
+    "node",
+    "side",
+    "variable",
+    "index",
+    "table",
+    "id",
+    "column",
+)
+FIT_COLUMNS = ("table", "id", "column", "readings", "bias", "rmse")
 VARIABLE_COLUMNS = ("variable", "index", "time_h", "value")
 
 

@@ -1,0 +1,162 @@
+"""A sensor that repeats one reading for hours.
+
+That alone proves nothing: a plant may hold its set-point, and a simulation has no noise. So it takes a witness.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dhngen.logs.faults.things import Sensors, flowing, high, runs, sibling, while_running
+from dhngen.logs.log import Key, Sensor
+from dhngen.logs.reading.quantities import FLOW, HEAT, RETURN, SUPPLY
+from dhngen.network.model import Floats
+
+_FEWEST_READINGS, _SHORTEST_H, _DAY_H = 6, 6.0, 24.0
+_MOVE_K, _MOVE = 2.0, 0.15  # by which a witness must move: a temperature, and a share of a flow or heat
+_EXACT_K = 0.02
+_CHANCE = 1e-9
+_NEVER_STUCK = ("on", "level_kwh", "wind_m_s", "irradiance_w_m2")
+_METER = (SUPPLY, RETURN, FLOW, HEAT)
+
+
+class Witnesses:
+    """Of a log. `sensors` may change between questions, as stuck ones are left out."""
+
+    def __init__(self, sensors: Sensors, kj_kg_k: float) -> None:
+        self._sensors, self._kj_kg_k = sensors, kj_kg_k
+        self._noisy: dict[tuple[str, str], list[tuple[Key, bool]]] = {}
+
+    def stuck(self, key: Key) -> np.ndarray:
+        """For each of the sensor's readings."""
+        sensor = self._sensors[key]
+        found = np.zeros(len(sensor), dtype=bool)
+        if key.column in _NEVER_STUCK or key.table == "sources":
+            return found
+        flat = [slice(first, after + 1) for first, after in _long_runs(sensor)]
+        if not flat:
+            return found
+        elsewhere, passing = ~found, flowing(self._sensors, key)
+        for rows in flat:
+            elsewhere[rows] = False
+        for rows in flat:
+            # A meter keeps its last temperatures while no water passes it.
+            if sensor.values[rows.start] and (key.table == "weather" or passing[rows].mean() > 0.5):
+                run = sensor.where(rows)
+                assert run is not None
+                found[rows] = (
+                    self._left_behind(key, run)
+                    or _lost_its_noise(key, run, sensor.values[elsewhere])
+                    or self._breaks_the_balance(key, run.where(passing[rows]) or run)
+                    or self._alone_in_standing(key, run)
+                )
+        return found
+
+    @cached_property
+    def _plants_c(self) -> list[Sensor]:
+        return while_running(self._sensors, SUPPLY)
+
+    def _left_behind(self, key: Key, run: Sensor) -> bool:
+        """Every plant's supply temperature has moved, early enough for that water to have arrived."""
+        if key.table == "plants" or not (key.column == SUPPLY or (key.column, key.side) == ("temperature_c", "supply")):
+            return False
+        first_h, last_h = run.time_h[0], run.until_h[-1]
+        if key.table == "nodes" and run.values[0] < 30:  # an idle branch
+            return False
+        early = [part for plant in self._plants_c if (part := plant.during(first_h, (first_h + last_h) / 2))]
+        moved = bool(early) and all(_movement(part.values, part.time_h, 1.0) > _MOVE_K for part in early)
+        return moved and last_h - first_h >= 2 * _SHORTEST_H
+
+    def _implied(self, key: Key, run: Sensor) -> Floats | None:
+        """What the meter's other three sensors say of this one."""
+        others = {column: sibling(self._sensors, key, column) for column in _METER if column != key.column}
+        known = {column: run.beside(sensor) for column, sensor in others.items() if sensor is not None}
+        if key.column not in _METER or len(known) < 3:
+            return None
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if key.column in (FLOW, HEAT):
+                kj_kg = self._kj_kg_k * (known[SUPPLY] - known[RETURN])
+                return known[FLOW] * kj_kg if key.column == HEAT else known[HEAT] / kj_kg
+            cooling_k = known[HEAT] / (self._kj_kg_k * known[FLOW])
+            return known[RETURN] + cooling_k if key.column == SUPPLY else known[SUPPLY] - cooling_k
+
+    def _breaks_the_balance(self, key: Key, run: Sensor) -> bool:
+        """Heat, flow and temperatures fit no longer. If both temperatures stand, the return is the one to doubt."""
+        if (implied := self._implied(key, run)) is None or (key.column in (FLOW, HEAT) and run.end_h is not None):
+            return False
+        if key.column == SUPPLY and np.ptp(np.nan_to_num(run.beside(self._sensors[key._replace(column=RETURN)]))) == 0:
+            return False
+        least = _MOVE_K if key.column in (SUPPLY, RETURN) else _MOVE * high(self._sensors[key].values)
+        return _movement(implied, run.time_h, _SHORTEST_H) > least
+
+    def _alone_in_standing(self, key: Key, run: Sensor) -> bool:
+        """For a day or more, while most like it show noise; or, if there are none, the other temperature does."""
+        is_measured = key.column == RETURN or (key.table, key.column) == ("consumers", SUPPLY)
+        if not is_measured or run.until_h[-1] - run.time_h[0] < _DAY_H:
+            return False
+        implied = self._implied(key, run)
+        if key.table == "consumers" and implied is not None and np.median(np.abs(implied - run.values)) < _EXACT_K:
+            return False
+        kind = key.table, key.column
+        if kind not in self._noisy:
+            alike = [other for other in self._sensors if other[::2] == kind]
+            self._noisy[kind] = [(other, _is_noisy(self._sensors[other].values)) for other in alike]
+        votes = [noisy for other, noisy in self._noisy[kind] if other != key]
+        if not votes and key.table == "plants" and (supply := sibling(self._sensors, key, SUPPLY)):
+            votes = [_is_noisy(supply.values)]
+        return 2 * sum(votes) > len(votes)
+
+
+def _same(values: Floats) -> np.ndarray:
+    return np.abs(np.diff(values)) <= 1e-12 * np.abs(values[1:])
+
+
+def _long_runs(sensor: Sensor) -> Sequence[tuple[int, int]]:
+    """The first and the last row of each."""
+    same = _same(sensor.values)
+    # Most sensors have none, which this tells at once.
+    counted = np.cumsum(np.append(0, same))
+    if not (counted[_FEWEST_READINGS - 1 :] - counted[: 1 - _FEWEST_READINGS] == _FEWEST_READINGS - 1).any():
+        return []
+    return [
+        (first, last)
+        for first, last in runs(same)
+        if last - first + 1 >= _FEWEST_READINGS
+        and min(sensor.until_h[last] - sensor.time_h[first], (last - first + 1) * sensor.step_h) >= _SHORTEST_H
+    ]
+
+
+def _is_noisy(values: Floats) -> bool:
+    """Noise seldom repeats a reading, and turns back more often than it goes on. A smooth course does not."""
+    if len(values) < 24 or _same(values).mean() > 0.7:
+        return False
+    steps = np.diff(values)
+    turns = steps[1:] * steps[:-1]
+    return bool((turns < 0).sum() > 1.1 * (turns > 0).sum())
+
+
+def _lost_its_noise(key: Key, run: Sensor, elsewhere: Floats) -> bool:
+    """It would hardly repeat itself so often, to judge by its other readings."""
+    if len(elsewhere) < 24:
+        return False
+    repeating = max(float(_same(elsewhere).mean()), 0.02)
+    if key.table == "weather":
+        return run.until_h[-1] - run.time_h[0] >= _DAY_H and repeating ** len(run) < _CHANCE
+    value, low, top = run.values[0], elsewhere.min(), elsewhere.max()
+    if key.table == "plants" and key.column != RETURN and 0 <= max(low - value, value - top) <= 0.1 * (top - low):
+        return False  # at the end of its range, where a set-point or a capacity holds it
+    if key.column in (FLOW, HEAT) and run.end_h is not None:
+        return False  # a register that counts evenly is running
+    # Rounding repeats a reading more often while the course is level than it does on average.
+    return _is_noisy(elsewhere) and np.sqrt(repeating) ** len(run) < _CHANCE
+
+
+def _movement(values: Floats, time_h: Floats, hours: float) -> float:
+    """How far its medians over so many hours lie apart."""
+    known = np.isfinite(values)
+    values, time_h = values[known], time_h[known]
+    if len(values) < 2:
+        return 0.0
+    blocks = max(min(int(np.ptp(time_h) / hours), len(values) // 3, 200), 1)
+    return float(np.ptp([np.median(block) for block in np.array_split(values, blocks)]))
