@@ -21,6 +21,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
         ("docs/api.md", "plan/summary.json"),
         pytest.param("README.md", "output/aroma/figures/overview.png", marks=pytest.mark.slow),
         pytest.param("docs/operating.md", "run/final_state.json", marks=pytest.mark.slow),
+        pytest.param("docs/logs.md", "followed/fit.csv", marks=pytest.mark.slow),
         pytest.param("docs/results.md", "frost/summary.json", marks=pytest.mark.slow),
     ],
 )

@@ -103,7 +103,7 @@ def check(instance: Instance = "aroma", *, log: str | Path | None = None) -> str
     from dhngen.logs.describe import describe_log  # a log brings pandas
 
     network, read = load_with_log(instance, log)
-    return f"{describe(network)}\n{describe_log(read, network)}"
+    return f"{describe(network, with_log=True)}\n{describe_log(read, network)}"
 
 
 def new(folder: str | Path) -> Path:

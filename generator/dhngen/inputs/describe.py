@@ -14,7 +14,7 @@ from dhngen.network.plants import lorenz_power
 from dhngen.network.points import corners_h
 
 
-def describe(network: Network) -> str:
+def describe(network: Network, *, with_log: bool = False) -> str:
     """A summary. It leaves out `network.warnings`."""
     limits, time_h = network.limits, _moments_h(network)
     rows = [
@@ -23,7 +23,7 @@ def describe(network: Network) -> str:
         ("Nodes", f"{len(network.nodes):,}, at heights of {_span(node.height_m for node in network.nodes)} m"),
         *_pipes(network),
         ("Friction", _friction(network)),
-        *_consumers(network),
+        *_consumers(network)[: 1 if with_log else None],  # a log tells the demand itself
         *(row for plant in network.plants for row in _plant(network, plant)),
         *_power(network),
         (
