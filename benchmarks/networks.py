@@ -57,7 +57,7 @@ def random_network(seed: int) -> Network:
         time=Time(final_heat="kept" if random.random() < 0.7 else "free"),
         space=Space(150),
     )
-    return _with_bypasses(replace(_sized(network), demand=demand))
+    return _with_bypasses(replace(sized(network), demand=demand))
 
 
 def copies_of(town: Network, count: int) -> Network:
@@ -108,7 +108,7 @@ def _day(random: np.random.Generator) -> Floats:
     return 0.6 + np.sum(list(peaks), axis=0)
 
 
-def _sized(network: Network) -> Network:
+def sized(network: Network) -> Network:
     """The smallest bores that keep the mean flow under 0.7 m/s, with or without the second plant."""
     flow_kg_s = dict.fromkeys((pipe.id for pipe in network.pipes), 0.0)
     for plants in {network.plants, network.plants[:1]}:

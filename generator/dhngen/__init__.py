@@ -12,6 +12,7 @@ __version__ = VERSION
 
 if TYPE_CHECKING:
     from dhngen.ampl.errors import AmplError
+    from dhngen.api.calibrating import Calibration, calibrate
     from dhngen.api.comparing import compare, solvers
     from dhngen.api.emitting import emit
     from dhngen.api.instances import check, import_network, load, new
@@ -28,12 +29,14 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that `--help` and `emit` do not wait for a solver to load.
 _HOMES = {
     "AmplError": "ampl.errors",
+    "Calibration": "api.calibrating",
     "EngineError": "engines.interface",
     "InputError": "tables.errors",
     "Network": "network.model",
     "Result": "results.result",
     "Run": "api.running",
     "Verdict": "api.replaying",
+    "calibrate": "api.calibrating",
     "check": "api.instances",
     "compare": "api.comparing",
     "emit": "api.emitting",
@@ -52,12 +55,14 @@ _HOMES = {
 
 __all__ = [
     "AmplError",
+    "Calibration",
     "EngineError",
     "InputError",
     "Network",
     "Result",
     "Run",
     "Verdict",
+    "calibrate",
     "check",
     "compare",
     "emit",

@@ -43,7 +43,10 @@ def samples(tmp_path_factory):
     with pytest.raises(dhngen.EngineError) as missing:
         dhngen.solve(CASES / "base", solver="no-such-solver")
     result = dhngen.simulate(CASES / "base")
-    return [result, result.network, dhngen.verify(result), run, refused.value, bad.value, missing.value]
+    log = model.with_name("log")
+    dhngen.simulate(dhngen.load(CASES / "base", {"time.start": "2026-01-05"}), out=log)
+    fitted = dhngen.calibrate(CASES / "base", log=log)
+    return [result, result.network, dhngen.verify(result), fitted, run, refused.value, bad.value, missing.value]
 
 
 @pytest.mark.parametrize("name", CLASSES)

@@ -39,6 +39,14 @@ def read_with_origin(
     return replace(network, demand=replace(network.demand, origin=origin))
 
 
+def source_of(network: Network) -> Path | None:
+    """The folder or workbook that holds its series, if nothing replaced any input."""
+    origin = network.demand.origin
+    if isinstance(origin, _Origin) and origin.series == _series(network) and not (origin.overrides or origin.frames):
+        return origin.instance
+    return None
+
+
 def over(network: Network, start: datetime | None, hours: float, *, with_log: bool = False) -> Network:
     """For so many hours from that moment, or from its own start. Series without timestamps begin then.
 

@@ -15,7 +15,7 @@ from dhngen.network.model import Network, Series
 from dhngen.tables.errors import InputError
 from dhngen.tables.guarding import guard, unguard
 
-__all__ = ["OPTIONAL_FILES", "guard", "require_vacant", "unguard", "write_instance"]
+__all__ = ["OPTIONAL_FILES", "guard", "require_vacant", "unguard", "write_instance", "write_part"]
 
 # What one instance may have and the next may lack.
 OPTIONAL_FILES = (
@@ -32,16 +32,21 @@ def write_instance(network: Network, folder: str | Path) -> None:
         (folder / file).unlink(missing_ok=True)
     (folder / FILE).write_text(_settings(network), encoding="utf-8", newline="\n")
     for name, part in TABLES.items():
-        items = getattr(network, name)
-        columns = [field for field in part.stored if not all(_is_default(part, field, item) for item in items)]
-        if items or not part.optional:
-            rows = [[getattr(item, field.attribute) for field in columns] for item in items]
-            _write_table(folder / f"{name}.csv", [field.name for field in (columns if items else part.stored)], rows)
+        if getattr(network, name) or not part.optional:
+            write_part(network, name, folder)
     for name, series in ((DEMAND.name, network.demand), (PRICE.name, network.prices), (SERIES, network.series)):
         if series is not None:
             _write_series(folder / f"{name}.csv", series, network.time.horizon_h)
     if network.state is not None:
         (folder / STATE_FILE).write_text(state_text(network.state), encoding="utf-8", newline="\n")
+
+
+def write_part(network: Network, name: str, folder: Path) -> None:
+    """One of `TABLES`."""
+    part, items = TABLES[name], getattr(network, name)
+    columns = [field for field in part.stored if not all(_is_default(part, field, item) for item in items)]
+    rows = [[getattr(item, field.attribute) for field in columns] for item in items]
+    _write_table(folder / f"{name}.csv", [field.name for field in (columns if items else part.stored)], rows)
 
 
 def require_vacant(folder: Path) -> None:

@@ -15,6 +15,8 @@ from dhngen.tables.workbook import Sheets, read_sheets
 NAMES = (*TABLES, DEMAND.name, PRICE.name, SERIES)
 _REQUIRED = (*(name for name, part in TABLES.items() if not part.optional), DEMAND.name)
 _TABLE_SUFFIXES = (*SUFFIXES, ".tsv", ".xls", ".xlsm", ".ods")
+# What `calibrate` writes beside an instance's own files.
+CALIBRATION_FILES = ("calibration.json", "fit.csv", "findings.csv", "report.html")
 
 Source = Path | Sheets
 
@@ -91,7 +93,8 @@ class Catalog:
 
     def warn_of_unread(self) -> None:
         used = {origin for origin, _ in self._used}
-        for file in self._files:
+        calibrated = any(file.name == CALIBRATION_FILES[0] for file in self._files)
+        for file in (file for file in self._files if not (calibrated and file.name in CALIBRATION_FILES)):
             book = self._books.get(file.resolve())
             if file.resolve() not in used:
                 if file.suffix.lower() in _TABLE_SUFFIXES or self._resembled(file.name.split(".")[0]):

@@ -1,0 +1,234 @@
+"""Heat losses and walls, from the temperatures that arrive. Drops tell the losses, and delays tell the walls.
+
+A loss changes with the flow and a sensor's offset does not, which tells the two apart.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from dhngen.calibration.fit.estimating import Estimate, Prior, Rows, estimate, scatter
+from dhngen.calibration.fit.flows import Flows, guessed_shares
+from dhngen.calibration.fit.outcome import CERTAIN, Departure, Offset, Outcome, Value, rounded
+from dhngen.calibration.fit.transport import Passage, Readings, Streams
+from dhngen.logs.log import Key, Log, Sensor
+from dhngen.network.circuit import Circuit
+from dhngen.network.model import Floats, Network
+
+# The unknowns begin with the factor on all losses, and what the walls hold beyond their records, as a share of the
+# water's heat capacity. Then come each pipe's addition to the factor, and the offsets of the plants' and other sensors.
+_FACTOR, _WALL, _COMMON = 0, 1, 2
+_FACTOR_SPREAD, _WALL_SPREAD = 0.6, 0.2
+_DETERMINED = 0.3  # of its prior's spread: a common value that stays less certain is left as recorded
+_PIPE_SPREAD, _PIPE_WIDE = 0.15, 5.0
+_GUESS_SPREAD = 0.3  # a flow that is off looks like a loss that is off
+OFFSET_SPREAD_K, OFFSET_WIDE_K = 0.3, 4.0
+LEAST_SCATTER_K = 0.02
+_LEAST_FACTOR, _WALL_STEP = 0.02, 0.02
+_TRICKLE = 0.1  # of a consumer's mean flow: below it, its meter reads standing water
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """A row for each of the circuit's consumers and a column for each of the flows' times, in the fitted network."""
+
+    temperature_c: Floats
+    known: np.ndarray
+
+
+def temperature_sensors(streams: Streams, log: Log) -> dict[Key, tuple[int, Sensor]]:
+    """Those that read the pipes' water on this side, with their junctions. What enters the side is not among them."""
+    network, side = streams.circuit.network, streams.side
+    nodes = {Key("nodes", node.id, "temperature_c", side): node.id for node in network.nodes}
+    if side == "supply":
+        nodes |= {Key("consumers", c.id, "supply_temperature_c"): c.node for c in streams.circuit.consumers}
+    else:
+        nodes |= {Key("plants", p.id, "return_temperature_c"): p.node for p in network.plants}
+    found = {key: (streams.junction(node), log.sensors.get(key)) for key, node in nodes.items()}
+    return {key: (at, sensor) for key, (at, sensor) in found.items() if at is not None and sensor is not None}
+
+
+def passage_in(streams: Streams, network: Network) -> Passage:
+    """With the losses and walls of this network."""
+    pipes = {pipe.id: pipe for pipe in network.pipes}
+    length_m, area_m2, wall_j_mk, loss_w_mk = (
+        np.array([getattr(pipes[name], column) for name in streams.pipe_ids])
+        for column in ("length_m", "area_m2", "wall_heat_capacity_j_mk", "heat_loss_w_mk")
+    )
+    mass_kg_m = network.water.density_kg_m3 * area_m2 + wall_j_mk / network.water.heat_capacity_j_kgk
+    return Passage(streams, mass_kg_m * length_m, loss_w_mk * length_m)
+
+
+class _Supply:
+    """The supply side as a model of its sensors."""
+
+    def __init__(self, circuit: Circuit, flows: Flows, log: Log) -> None:
+        self.network, self.streams = circuit.network, Streams(circuit, flows, "supply")
+        self.known = passage_in(self.streams, self.network).known(flows.supply_known).reshape(-1, len(flows.time_h))
+        sensors = {key: at for key, at in temperature_sensors(self.streams, log).items() if not at[1].derived}
+        drawing = {
+            c.id: row > _TRICKLE * row.mean() for c, row in zip(circuit.consumers, flows.consumer_kg_s, strict=True)
+        }
+        usable = [self.known[at] & (key.table != "consumers" or drawing[key.id]) for key, (at, _) in sensors.items()]
+        self.readings = Readings.of(self.streams, list(sensors.values()), usable)
+        self.keys = [*(Key("plants", plant.id, "supply_temperature_c") for plant in self.network.plants), *sensors]
+        self.pipes = slice(_COMMON, _COMMON + len(self.streams.pipe_ids))
+        self.plants = slice(self.pipes.stop, self.pipes.stop + len(self.network.plants))
+
+    def with_values(self, values: Floats) -> Network:
+        own, water = dict(zip(self.streams.pipe_ids, values[self.pipes], strict=True)), self.network.water
+        wall_j_m3k = values[_WALL] * water.density_kg_m3 * water.heat_capacity_j_kgk
+        pipes = (
+            replace(
+                pipe,
+                heat_transfer_w_m2k=pipe.heat_transfer_w_m2k
+                * max(values[_FACTOR] + own.get(pipe.id, 0), _LEAST_FACTOR),
+                wall_heat_capacity_j_mk=max(pipe.wall_heat_capacity_j_mk + wall_j_m3k * pipe.area_m2, 0),
+            )
+            for pipe in self.network.pipes
+        )
+        return replace(self.network, pipes=tuple(pipes))
+
+    def __call__(self, values: Floats) -> Rows:
+        streams, readings = self.streams, self.readings
+        passage = passage_in(streams, self.with_values(values))
+        states_c = passage.temperatures_c(streams.flows.supply_c - values[self.plants, None])
+        leaving_k = passage.leaving_k(states_c)
+        thicker = passage_in(streams, self.with_values(values + _WALL_STEP * (np.arange(len(values)) == _WALL)))
+        pipes = {pipe.id: pipe for pipe in self.network.pipes}
+        recorded_w_k = np.array([[pipes[name].heat_loss_w_mk * pipes[name].length_m] for name in streams.pipe_ids])
+        by_loss = -streams.shares[0] * leaving_k * passage.exposure * recorded_w_k
+        lines = np.arange(len(by_loss)).repeat(by_loss.shape[1])
+        added = [
+            sparse.csr_array(streams.arriving(thicker.leaving_k(states_c) - leaving_k)[:, None] / _WALL_STEP),
+            sparse.csr_array((by_loss.ravel(), (streams.reached.ravel(), lines)), (streams.states, len(by_loss))),
+            *(sparse.csr_array(-streams.entering(one[:, None])[:, None]) for one in np.eye(len(self.network.plants))),
+        ]
+        slopes = passage.response(readings.of_states, sparse.csr_array(sparse.hstack(added)))
+        by_factor = slopes[:, 1 : 1 + len(by_loss)].sum(axis=1).reshape(-1, 1)
+        offsets = readings.offsets(len(values) - self.plants.stop)
+        miss = readings.measured_c - readings.of_states @ states_c - offsets @ values[self.plants.stop :]
+        slopes = sparse.csr_array(sparse.hstack([sparse.csr_array(by_factor), slopes, offsets]))
+        return Rows(miss, slopes, readings.sensor, LEAST_SCATTER_K)
+
+    def prior(self, offset_spread_k: float) -> Prior:
+        guessed = guessed_shares(self.streams.circuit, self.streams.flows)
+        spread = np.hypot(_PIPE_SPREAD, [_GUESS_SPREAD * guessed[name] for name in self.streams.pipe_ids])
+        water = self.network.water
+        per_m3 = max(pipe.wall_heat_capacity_j_mk / pipe.area_m2 for pipe in self.network.pipes)
+        return Prior.of(
+            (1, 1, _FACTOR_SPREAD, _FACTOR_SPREAD, _LEAST_FACTOR),
+            (1, 0, _WALL_SPREAD, _WALL_SPREAD, -per_m3 / (water.density_kg_m3 * water.heat_capacity_j_kgk)),
+            (len(spread), 0, spread, _PIPE_WIDE, -np.inf),
+            (len(self.network.plants), 0, OFFSET_SPREAD_K, OFFSET_WIDE_K, -np.inf),
+            (
+                len(self.keys) - len(self.network.plants),
+                0,
+                offset_spread_k,
+                max(OFFSET_WIDE_K, 10 * offset_spread_k),
+                -np.inf,
+            ),
+        )
+
+
+def fit_losses(circuit: Circuit, flows: Flows, log: Log) -> tuple[Outcome, Arrivals]:
+    supply = _Supply(circuit, flows, log)
+    outcome = Outcome(
+        circuit.network,
+        undetermined=(
+            "Heat losses and walls are left as recorded: they need supply temperatures at plants and consumers.",
+        ),
+    )
+    if len(supply.readings.sensor):
+        outcome = _fitted(supply)
+    states_c = passage_in(supply.streams, outcome.network).temperatures_c(flows.supply_c)
+    outlets = supply.streams.pipework.outlets
+    return outcome, Arrivals(states_c.reshape(supply.known.shape)[outlets], supply.known[outlets])
+
+
+def _fitted(supply: _Supply) -> Outcome:
+    read = supply.plants.stop + np.unique(supply.readings.sensor)
+    prior = supply.prior(OFFSET_SPREAD_K)
+    whole = estimate(supply, prior)
+    # Where the meters are worse than expected, their errors must not be laid on the pipes.
+    for _ in range(3):
+        spread_k = float(np.hypot(scatter(whole.values[read]), np.median(whole.uncertainty[read])))
+        if len(read) < 8 or spread_k < 1.3 * prior.spread[-1]:
+            break
+        prior = supply.prior(spread_k)
+        whole = estimate(supply, prior, whole.values)
+
+    # The network keeps only what the log demands. The pipes that remain then take up the share of the others.
+    values, held = whole.values.copy(), np.zeros(len(whole.values), dtype=bool)
+    held[:_COMMON] = True
+    held[supply.pipes] = ~(whole.departs | (np.abs(values) > CERTAIN * whole.uncertainty))[supply.pipes]
+    open_ = whole.uncertainty[:_COMMON] > _DETERMINED * prior.spread[:_COMMON]
+    open_ &= np.abs(values - prior.mean)[:_COMMON] < CERTAIN * whole.uncertainty[:_COMMON]
+    values[:_COMMON][open_] = prior.mean[:_COMMON][open_]
+    values[supply.pipes][held[supply.pipes]] = 0
+    if not held[supply.pipes].all():
+        values = np.where(held, values, estimate(supply, prior.holding(held, values), values).values)
+    return _outcome(supply, whole, values, open_)
+
+
+def _outcome(supply: _Supply, whole: Estimate, values: Floats, open_: np.ndarray) -> Outcome:
+    fitted, names, recorded = supply.with_values(values), supply.streams.pipe_ids, supply.network.pipes
+    pipes = [
+        new
+        if new == old
+        else replace(
+            new,
+            heat_transfer_w_m2k=rounded(new.heat_transfer_w_m2k),
+            wall_heat_capacity_j_mk=rounded(new.wall_heat_capacity_j_mk),
+        )
+        for old, new in zip(recorded, fitted.pipes, strict=True)
+    ]
+    fitted, uncertainty = replace(fitted, pipes=tuple(pipes)), whole.uncertainty.tolist()
+    common = [
+        Value("network", "", "heat_loss_factor", 1.0, float(values[_FACTOR]), uncertainty[_FACTOR]),
+        Value("network", "", "added_wall_share_of_water", 0.0, float(values[_WALL]), uncertainty[_WALL]),
+    ]
+    sentences = (
+        "The common heat loss is left as recorded: the flows vary too little to tell it from the meters' offsets.",
+        "The walls are left as recorded: the supply temperature changes too little or too slowly to show its delay.",
+    )
+    own = dict(
+        zip(names, whole.uncertainty_of_sum(_FACTOR, np.arange(len(values))[supply.pipes]).tolist(), strict=True)
+    )
+    departing = {name for name, value in zip(names, values[supply.pipes], strict=True) if value}
+    single = [
+        Value(
+            "pipes", old.id, "heat_loss_w_mk", old.heat_loss_w_mk, new.heat_loss_w_mk, own[old.id] * old.heat_loss_w_mk
+        )
+        for old, new in zip(recorded, pipes, strict=True)
+        if old.id in departing
+    ]
+    departures = [
+        Departure(
+            name,
+            1 + float(whole.values[at] / values[_FACTOR]),
+            uncertainty[at] / float(values[_FACTOR]),
+            tuple(names[other - _COMMON] for other in whole.rivals.get(at, ()) if other < supply.pipes.stop),
+        )
+        for at, name in enumerate(names, _COMMON)
+        if whole.departs[at]
+    ]
+    readings, plants = supply.readings, len(supply.network.plants)
+    states_c = passage_in(supply.streams, fitted).temperatures_c(supply.streams.flows.supply_c)
+    miss_k = readings.measured_c - readings.of_states @ states_c
+    against_k = dict.fromkeys(range(plants), 0.0)
+    against_k |= {
+        plants + one: float(np.median(miss_k[readings.sensor == one])) for one in set(readings.sensor.tolist())
+    }
+    first = supply.plants.start
+    return Outcome(
+        fitted,
+        (*(value for value, left in zip(common, open_, strict=True) if not left), *single),
+        tuple(sentence for sentence, left in zip(sentences, open_, strict=True) if left),
+        tuple(departures),
+        {
+            supply.keys[at]: Offset(float(whole.values[first + at]), uncertainty[first + at], k)
+            for at, k in against_k.items()
+        },
+    )

@@ -1,0 +1,55 @@
+"""What the parts of a fit hand on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from dhngen.logs.log import Key
+from dhngen.network.model import Network
+
+CERTAIN = 3.0  # standard deviations, from which a difference is taken as real
+
+
+@dataclass(frozen=True)
+class Value:
+    """A fitted value. Those of the whole network have the table "network" and no id."""
+
+    table: str
+    id: str
+    column: str
+    before: float
+    after: float
+    uncertainty: float  # one standard deviation
+
+
+@dataclass(frozen=True)
+class Departure:
+    """A pipe that differs from its record by so many times more than the others do."""
+
+    pipe: str
+    factor: float
+    uncertainty: float
+    rivals: tuple[str, ...]  # pipes that the log cannot tell from it
+    lift_bar: float = 0.0  # what its resistance adds to the main plant's mean lift
+
+
+@dataclass(frozen=True)
+class Offset:
+    """How much too high a sensor reads."""
+
+    amount: float
+    uncertainty: float
+    against_model: float  # the same with what the fitted network leaves out, such as its plant's sensor's offset
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    network: Network
+    values: tuple[Value, ...] = ()
+    undetermined: tuple[str, ...] = ()  # whole sentences
+    departures: tuple[Departure, ...] = ()
+    offsets: Mapping[Key, Offset] = field(default_factory=dict)
+
+
+def rounded(value: float) -> float:
+    """No fit is good to more than five digits."""
+    return float(f"{value:.5g}")

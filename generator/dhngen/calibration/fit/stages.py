@@ -1,0 +1,81 @@
+"""The whole fit. With the logged flows imposed it comes apart, and each part needs only those before it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dhngen.calibration.fit.flows import logged_flows
+from dhngen.calibration.fit.friction import fit_friction
+from dhngen.calibration.fit.losses import fit_losses
+from dhngen.calibration.fit.outcome import Departure, Offset, Value
+from dhngen.calibration.fit.returns import Habit, Weather, fit_meters, has_series, with_habits
+from dhngen.calibration.fit.unmetered import fit_unmetered
+from dhngen.logs.log import Key, Log
+from dhngen.network.circuit import build_circuit
+from dhngen.network.model import Network
+from dhngen.network.schedule import Schedule
+from dhngen.tables.errors import listing
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    network: Network  # the one that was given, with fitted pipes and consumers
+    values: tuple[Value, ...]
+    undetermined: tuple[str, ...]
+    offsets: Mapping[Key, Offset]
+    lossy: tuple[Departure, ...]
+    resisting: tuple[Departure, ...]
+    metered: Mapping[str, Habit]
+    weather: Weather
+    hours: float  # of the log that were used
+    supply_range_c: tuple[float, float] | None  # in which the plants mostly were
+
+
+def fit_network(network: Network, schedule: Schedule, log: Log, progress: Callable[[str], None]) -> Fitted:
+    """The network and the schedule follow the log."""
+    circuit = build_circuit(network)
+    flows = logged_flows(circuit, schedule, log)
+    progress("fitting the roughness")
+    friction = fit_friction(circuit, flows, log)
+    progress("fitting heat losses and walls")
+    losses, arrivals = fit_losses(build_circuit(friction.network), flows, log)
+    progress("fitting the consumers")
+    circuit, weather = build_circuit(losses.network), Weather.of(flows, log)
+    metered, meter_offsets = fit_meters(circuit, flows, arrivals, weather, log)
+    others, return_offsets = fit_unmetered(circuit, flows, arrivals, weather, log, metered)
+    returns = with_habits(losses.network, metered | others, weather)
+    sent_c = flows.supply_c[flows.supply_known & (flows.plant_kg_s > 0)]
+    range_c = (float(np.quantile(sent_c, 0.01)), float(np.quantile(sent_c, 0.99))) if len(sent_c) else None
+    return Fitted(
+        returns.network,
+        (*losses.values, *friction.values, *returns.values),
+        (*losses.undetermined, *friction.undetermined, *_open_returns(network, metered, others, range_c)),
+        {**losses.offsets, **friction.offsets, **meter_offsets, **return_offsets},
+        losses.departures,
+        friction.departures,
+        metered,
+        weather,
+        flows.hours,
+        range_c,
+    )
+
+
+def _open_returns(
+    network: Network, metered: dict[str, Habit], others: dict[str, Habit], range_c: tuple[float, float] | None
+) -> list[str]:
+    habits = metered | others
+    kept = [c.id for c in network.consumers if has_series(network, c)]
+    unseen = [c.id for c in network.consumers if c.id not in habits and c.id not in kept]
+    flat = [name for name, habit in habits.items() if np.isnan(habit.uncertainty[1])]
+    care = f" Plans that send less than {range_c[0]:.0f} °C may need more flow than they expect." if range_c else ""
+    sentences = (
+        (kept, "The returns of {} are left as recorded, since they are series."),
+        (unseen, "The returns and bypasses of {} are left as recorded: the log shows nothing of them."),
+        (
+            list(others),
+            "No meter shows the returns of {}. They are fitted as one group, and their bypasses are left as recorded.",
+        ),
+        (flat, "The return_slope of {} is left as recorded: the log does not show what the supply does to it." + care),
+    )
+    return [text.format(listing(names)) for names, text in sentences if names]
