@@ -1,5 +1,6 @@
 """Plants that were once planned or simulated wrongly, each with others of its kind."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,16 @@ from hypothesis import strategies as st
 import dhngen
 from dhngen.network.model import Series, Source, Store
 from dhngen.network.plants import tank_temperatures_c
+from dhngen.network.points import planned_available_kw
 from dhngen.network.schedule import Duties, constant_schedule
+from dhngen.network.spans import during
+from dhngen.network.state_transfer import within_limits
+from dhngen.results.result import by_thing
+from dhngen.simulation.handover import state_after
 from dhngen.simulation.judging.replay import replay
-from support import CASES, FAULTS
+from dhngen.simulation.sampling import operation_of
+from dhngen.simulation.trace import between
+from support import CASES, FAULTS, ROOT
 
 GAS = Source("gas", "main", 60.0)
 
@@ -76,6 +84,7 @@ def test_a_tank_stays_in_range_and_no_heat_is_lost(charges_kw, first_kwh, ramp_k
     assert sum(run.summary()["sources_kwh"].values()) == pytest.approx(1200 + run.stores_change_kwh)
 
 
+@pytest.mark.slow
 def test_the_lift_is_the_least_that_serves_in_hours_of_negative_prices():
     result = dhngen.solve(FAULTS / "negative-pump-price")
     assert least_drop_bar(result) == pytest.approx(0, abs=1e-3)
@@ -92,6 +101,7 @@ def test_the_lift_of_several_plants_is_the_least_that_serves(prices, solver):
     assert result.cost_eur == pytest.approx(result.summary["replay"]["cost_eur"], rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_tank_does_not_heat_itself():
     result = dhngen.solve(FAULTS / "tank-heats-itself", verify=False)
     assert result.status == "infeasible"
@@ -110,3 +120,125 @@ def test_a_tanks_temperature_is_the_least_of_three(own_c, sources_c, expected_c)
     sources = [Source(f"to {top_c}", "main", 10.0, max_supply_temperature_c=top_c) for top_c in sources_c]
     day = town(*sources, stores=(Store("tank", "main", 100.0, max_temperature_c=own_c),))
     assert tank_temperatures_c(day) == [expected_c]
+
+
+def sunny(tmp_path):
+    folder = shutil.copytree(FAULTS / "solar-yield", tmp_path / "sunny")
+    series = folder / "series.csv"
+    series.write_text(series.read_text(encoding="utf-8").replace("max_heat_kw", "yield_kw"), encoding="utf-8")
+    return folder
+
+
+def test_a_yield_that_is_given_as_a_limit_is_told():
+    (warning,) = dhngen.load(FAULTS / "solar-yield").warnings
+    assert [words in warning for words in ("2,700 of the 3,600 kWh", "900 kWh", "sources.sun.yield_kw")] == [True] * 3
+    assert "yield_kw" not in "".join(dhngen.load(ROOT / "tests" / "plants" / "outage").warnings)
+
+
+@pytest.mark.slow
+def test_a_yield_keeps_its_energy(tmp_path):
+    result = dhngen.solve(sunny(tmp_path), out=tmp_path / "plan")
+    assert [result.cost_eur, result.summary["replay"]["cost_eur"]] == pytest.approx([1224, 1224], abs=0.01)
+    stored = dhngen.load(tmp_path / "plan" / "instance")
+    assert (stored.series, stored.warnings) == (result.network.series, ())
+
+
+@pytest.mark.parametrize(("size_kw", "kwh"), [("inf", 3600), (0, 0)])
+def test_a_yield_is_planned_on_any_steps_and_within_the_size(size_kw, kwh, tmp_path):
+    day = dhngen.load(sunny(tmp_path), {"time.step_s": 10800, "sources.sun.max_heat_kw": size_kw})
+    assert np.trapezoid(planned_available_kw(day)[1], day.time.points_h) == pytest.approx(kwh)
+    assert followed(day).summary()["sources_kwh"]["sun"] == pytest.approx(kwh, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_yield_holds_in_the_closed_loop_and_from_a_state(tmp_path):
+    folder = sunny(tmp_path)
+    run = dhngen.operate(folder, hours=24, every=6, horizon=12, out=tmp_path / "run")
+    again = dhngen.solve(tmp_path / "run" / "instance", from_result=run, at=6)
+    assert [run.cost_eur, again.cost_eur] == pytest.approx([1224, 1224], abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The schedule does not say")
+def test_a_plan_goes_on_from_a_simulation_that_could_not_run_a_source():
+    log = dhngen.simulate(FAULTS / "plan-from-a-log", supply_temperature=85)
+    plan = dhngen.solve(FAULTS / "plan-from-a-log", from_result=log)
+    assert (plan.status, [log.cost_eur, plan.cost_eur]) == ("optimal", pytest.approx([432, 432]))
+
+
+@pytest.mark.parametrize(
+    ("first", "least_kw", "expected_kw"),
+    [
+        (GAS, 250, [0, 300]),
+        (GAS, 450, [300, 0]),
+        (Source("waste", "main", 5.0, 200.0), 150, [150, 150]),
+        (replace(GAS, max_heat_kw=0.0), 450, [0, 300]),
+    ],
+    ids=["above its least", "stops", "rises to its least", "cycles"],
+)
+def test_without_a_plan_a_source_keeps_its_least_heat_if_it_can(first, least_kw, expected_kw):
+    day = town(first, Source("wood", "main", 20.0, 900.0, min_heat_kw=float(least_kw)))
+    assert replay(day, constant_schedule(day)).dispatch.heat_kw.mean(axis=1) == pytest.approx(expected_kw)
+
+
+def test_a_state_cannot_hold_a_source_on_below_its_least_heat():
+    day = dhngen.load(FAULTS / "plan-from-a-log")
+    state = state_after(day, constant_schedule(day), 1)
+    state = replace(state, heat_kw={"gas": 0, "wood": 300}, on={"gas": False, "wood": True}, since_h={"wood": 1})
+    mended, (change,) = within_limits(state, day)
+    assert (mended.on["wood"], mended.since_h, "begins as off" in change) == (False, {}, True)
+
+
+def test_a_source_ramps_on_from_its_state():
+    day = town(Source("waste", "main", 5.0, 1000.0, 50.0), GAS)
+    state = replace(state_after(day, constant_schedule(day), 1), heat_kw={"waste": 0.0, "gas": 300.0})
+    run = followed(replace(day, state=state))
+    assert run.dispatch.heat_kw[0] == pytest.approx(50 * between(run.trace.time_h), abs=1e-3)
+
+
+def test_a_source_keeps_its_ramp_between_the_time_points_when_prices_jump():
+    day = town(Source("wood", "main", 5.0, 300.0, 200.0), GAS, series={"sources.wood.cost_eur_mwh": [5, 5, 90, 5, 5]})
+    run = followed(day)
+    assert np.abs(np.diff(run.dispatch.heat_kw[0]) / np.diff(between(run.trace.time_h))).max() == pytest.approx(200)
+
+
+@pytest.mark.slow
+def test_no_source_jumps_at_a_hand_over():
+    prices = {"sources.wood.cost_eur_mwh": [200] * 3 + [5] * 10}
+    day = town(Source("wood", "main", 5.0, 1000.0, 50.0), GAS, series=prices, hours=12)
+    day = replace(day, demand=Series(np.array([0.0, 12]), {"town": np.array([100.0, 1200])}))
+    heat_kw = by_thing(dhngen.operate(day, hours=8, every=2, horizon=4), "sources", "heat_kw")[0]
+    assert np.abs(np.diff(heat_kw)).max() == pytest.approx(50, abs=0.01)
+
+
+def test_a_source_is_off_during_its_outage():
+    wood = Source("wood", "main", 20.0, 900.0, start_cost_eur=3.0)
+    day = town(wood, GAS, series={"sources.wood.max_heat_kw": [900, 900, 0, 0, 900, 900, 900]}, hours=6)
+    assert by_thing(dhngen.solve(day, verify=False), "sources", "on")[0].tolist() == [1, 1, 0, 0, 0, 1, 1]
+    run = followed(day)
+    assert operation_of(run.trace, run.dispatch).on[0].tolist() == [1, 1, 0, 0, 1, 1, 1]
+    assert run.cost_eur == pytest.approx(1200 * 0.02 + 600 * 0.06 + 3)
+
+
+@pytest.mark.slow
+def test_planning_again_from_a_full_tank_costs_what_the_rest_of_the_plan_did():
+    folder = FAULTS / "hot-source-charges-slowly"
+    whole = dhngen.solve(folder)
+    rest = dhngen.solve(during(whole.network, 6, 18), from_result=whole, at=6)
+    levels_kwh = by_thing(rest, "stores", "level_kwh")[0]
+    assert (levels_kwh[[0, -1]].tolist(), rest.cost_eur) == (pytest.approx([5400, 0], abs=1), pytest.approx(0, abs=0.1))
+
+
+def fading(initial_c):
+    """A day whose demand falls to a seventh. Its consumers need 70 °C."""
+    day = dhngen.load(CASES / "base", {"plants.main.initial_supply_temperature_c": initial_c})
+    demand_kw = dict.fromkeys(day.demand.columns, np.array([100.0, 60, 20, 15]))
+    return replace(day, demand=Series(np.array([0.0, 16, 22, 24]), demand_kw))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("initial_c", ["", 90])
+def test_a_day_whose_demand_fades_does_not_end_hot(initial_c):
+    plan = dhngen.solve(fading(initial_c))
+    for result in (plan, dhngen.solve(fading(initial_c), from_result=plan, at=0)):
+        assert (result.status, result.summary["replay"]["holds"]) == ("optimal", True)
+        assert result.plants["supply_temperature_c"][-6:].max() < 90

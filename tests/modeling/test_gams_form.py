@@ -137,6 +137,14 @@ def test_same_functions_from_a_state_and_on_a_curve(variant, curve, tmp_path):
     assert_same_functions(interpreter, path, interpreter.problem().start)
 
 
+def test_same_functions_where_the_demand_ends_low(tmp_path):
+    network = crowded_network()
+    demand = replace(network.demand, columns={name: kw[::-1] for name, kw in network.demand.columns.items()})
+    interpreter, path = both_forms(replace(network, demand=demand), tmp_path)
+    assert interpreter.get("kept_share", ()) == pytest.approx(200 / (0.8 * 700))
+    assert_same_functions(interpreter, path, interpreter.problem().start)
+
+
 @each_variant
 def test_the_first_solve_is_the_same_stationary_problem(variant, tmp_path):
     interpreter, path = both_forms(crowded_network(), tmp_path, variant=variant)

@@ -9,11 +9,12 @@ from dhngen.control.loaded_model import LoadedModel, Values
 from dhngen.engines.interface import FEASIBILITY_TOLERANCE
 from dhngen.modeling.variants import LIMIT_SLACKS
 from dhngen.network.clock import clock_time, clock_times
+from dhngen.network.final_heat import kept_share_of_start, least_final_heat_kwh
 from dhngen.network.model import Floats, Network, Plant
 from dhngen.network.old_water import old_water_points
 from dhngen.network.operation import Operation
 from dhngen.network.plants import binding_levels
-from dhngen.network.points import at_points
+from dhngen.network.points import at_points, planned_available_kw
 from dhngen.simulation.judging.unavoidable import curing_bypasses
 
 # A row may be off by the tolerance, and hold a slack of as much again.
@@ -112,7 +113,7 @@ def _heat_limits(operation: Operation, plant: Plant, needed_kw: Floats, given_kw
     network = operation.circuit.network
     sources = network.sources_of(plant)
     names = ", ".join(source.id for source in sources)
-    capacity_kw = at_points(network, "sources", "max_heat_kw", sources).sum(axis=0)
+    capacity_kw = network.by_plant(planned_available_kw(network))[network.plants.index(plant)]
     exhausted = given_kw >= capacity_kw - 10 * _TOLERANCE_KW
     missing_kw = needed_kw - given_kw
     then_kw = capacity_kw[np.where(exhausted, missing_kw, 0).argmax()]
@@ -255,12 +256,13 @@ def _final_heat(operation: Operation) -> Iterator[Violation]:
     if network.time.final_heat == "free" or network.follows_course:
         return
     state, free = network.state, 'or set final_heat = "free" in instance.toml.'
+    first = "began with" if kept_share_of_start(operation.circuit) == 1 else "must keep"
     yield from _found(
         network,
-        (state.end_heat_kwh if state else operation.stored_heat_kwh[0]) - operation.stored_heat_kwh[-1:],
+        least_final_heat_kwh(operation.circuit, operation.stored_heat_kwh[0]) - operation.stored_heat_kwh[-1:],
         _TOLERANCE_KW,
         ("final_heat", "network", network.name, "kWh"),
-        "The pipes end with {amount} less heat than they " + ("usually hold" if state else "began with"),
+        "The pipes end with {amount} less heat than they " + ("usually hold" if state else first),
         f"Plan a longer horizon, {free}" if state else f"Start from a lower initial_supply_temperature_c, {free}",
     )
 

@@ -10,7 +10,7 @@ from dhngen.inputs.series.keys import varying_target
 from dhngen.inputs.series.timestamps import timestamps
 from dhngen.network.clock import clock_time
 from dhngen.network.model import VARYING, Floats, Network, Plant, Source, Store
-from dhngen.network.plants import lorenz_power
+from dhngen.network.plants import hottest_supply_c, lorenz_power, tank_temperatures_c
 from dhngen.network.points import corners_h
 
 
@@ -142,7 +142,7 @@ def _plant(network: Network, plant: Plant) -> list[tuple[str, str]]:
         text += f"; pump efficiency {plant.pump_efficiency:g}"
     rows = [("Plant", text)]
     usual_c = _mean(network, (low_c + high_c)[0] / 2)
-    limits_kw = network.values("sources", "max_heat_kw", time_h)
+    limits_kw = network.available_kw(time_h)
     for source, prices, limit_kw in zip(network.sources, network.price_eur_mwh(time_h), limits_kw, strict=True):
         if source.plant == plant.id:
             limit = "unlimited" if math.isinf(limit_kw.max()) else f"up to {_figure(limit_kw.max())} kW"
@@ -150,10 +150,10 @@ def _plant(network: Network, plant: Plant) -> list[tuple[str, str]]:
             rows.append(("  source", f"{source.id}: {limit} at {_span(prices)} EUR/MWh{origin}"))
             details = (_kind(network, source, usual_c), _reach(source.max_supply_temperature_c), _on_and_off(source))
             rows += [("", f"  {detail}") for detail in details if detail]
-    for store in network.stores:
+    for store, tank_c in zip(network.stores, tank_temperatures_c(network), strict=True):
         if store.plant == plant.id:
             rows.append(("  store", _store(store)))
-            rows += [("", f"  {detail}") for detail in [_reach(store.max_temperature_c)] if detail]
+            rows += [("", f"  {detail}") for detail in [_reach(tank_c)] if tank_c < hottest_supply_c(network, plant)]
     return rows
 
 

@@ -12,6 +12,7 @@ from dhngen.modeling.state_data import with_state
 from dhngen.modeling.tables import Columns, Key, ModelData, Table, TimeSeries
 from dhngen.modeling.variants import Variant
 from dhngen.network.circuit import Circuit, usual_supply_temperature_c
+from dhngen.network.final_heat import kept_share_of_start, needed_heat_kwh
 from dhngen.network.model import Floats
 from dhngen.network.old_water import end_floors_c
 from dhngen.network.points import at_points, planned_demand_kw, supply_range_c
@@ -45,6 +46,8 @@ def model_data(circuit: Circuit, variant: Variant, relaxed: Sequence[str]) -> Mo
         scalars["viscosity"] = network.water.viscosity_pa_s
     if variant.has("cheap_pumping"):
         scalars["least_pump_price"] = LEAST_PUMP_PRICE_EUR_MWH
+    if variant.has("lull"):
+        scalars |= {"kept_share": kept_share_of_start(circuit), "needed_heat": needed_heat_kwh(circuit) / 1000}
     tables = (
         Table("NODES", nodes, _node_columns(circuit, line_flows)),
         Table("PIPES", pipes, _pipe_columns(circuit, nodes, line_flows)),

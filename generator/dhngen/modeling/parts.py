@@ -3,6 +3,7 @@
 import numpy as np
 
 from dhngen.network.circuit import Circuit
+from dhngen.network.final_heat import kept_share_of_start
 from dhngen.network.plants import binding_levels
 from dhngen.network.points import at_points, planned_demand_kw
 
@@ -16,6 +17,7 @@ def parts_of(circuit: Circuit) -> frozenset[str]:
     demand_kw = planned_demand_kw(circuit.network, circuit.consumers)
     stands = np.any(demand_kw.min(axis=1) < _TRICKLE * demand_kw.max(axis=1))
     network, sloped = circuit.network, any(consumer.return_slope for consumer in circuit.consumers)
+    keeps_first_heat = network.time.final_heat == "kept" and not (network.state or network.follows_course)
     used = {
         "valves": stands or sloped or any(consumer.max_flow_kg_s for consumer in circuit.consumers),
         "slope": sloped,
@@ -29,5 +31,6 @@ def parts_of(circuit: Circuit) -> frozenset[str]:
         "colebrook": network.water.friction == "colebrook",
         "state": network.state,
         "course": network.follows_course,
+        "lull": keeps_first_heat and kept_share_of_start(circuit) < 1,
     }
     return frozenset(part for part, needed in used.items() if needed)

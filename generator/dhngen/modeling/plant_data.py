@@ -9,7 +9,7 @@ from dhngen.modeling.tables import Columns, Table
 from dhngen.modeling.variants import Variant
 from dhngen.network.model import Network
 from dhngen.network.plants import binding_levels, tank_temperatures_c
-from dhngen.network.points import at_points
+from dhngen.network.points import at_points, planned_available_kw
 
 
 def plant_tables(network: Network, variant: Variant) -> list[Table]:
@@ -33,7 +33,7 @@ def _source_columns(network: Network, variant: Variant) -> Columns:
 
     columns: Columns = {
         "plant": each("plant"),
-        "max_heat": at_points(network, "sources", "max_heat_kw") / 1000,
+        "max_heat": planned_available_kw(network) / 1000,
         "heat_ramp": [kw_h / 1000 for kw_h in each("ramp_kw_h")],
     }
     if variant.has("electricity"):

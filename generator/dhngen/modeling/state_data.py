@@ -9,7 +9,7 @@ from dhngen.modeling.tables import ModelData
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats, Source
 from dhngen.network.old_water import cell_temperatures_c, old_water_points
-from dhngen.network.points import at_points
+from dhngen.network.points import at_points, planned_available_kw
 from dhngen.network.state import State
 
 _ROUNDING_RISE = 0.1  # of a step's ramp, where another source can close the first point's balance
@@ -34,7 +34,7 @@ def with_state(data: ModelData, circuit: Circuit, state: State) -> ModelData:
         ends_kwh = [state.end_level_kwh.get(store.id, network.first_level_kwh(store)) for store in network.stores]
         data = data.with_columns("STORES", end_level=[kwh / 1000 for kwh in ends_kwh])
 
-    most_kw, step_h = at_points(network, "sources", "max_heat_kw"), network.time.step_s / 3600
+    most_kw, step_h = planned_available_kw(network), network.time.step_s / 3600
     starts = (_start(s, state, row, step_h) for s, row in zip(network.sources, most_kw, strict=True))
     heat, running, held = zip(*starts, strict=True)
     nimble = {source.plant for source in network.sources if math.isinf(source.ramp_kw_h) and not source.switched}
@@ -47,7 +47,7 @@ def with_state(data: ModelData, circuit: Circuit, state: State) -> ModelData:
 
 def _start(source: Source, state: State, most_kw: Floats, step_h: float) -> tuple[float, int, int]:
     """Its heat in MW, whether it is on, and the last point up to which it stays so. An outage ends a least time up."""
-    available = np.append(most_kw >= source.min_heat_kw, False)
+    available = np.append((most_kw > 0) & (most_kw >= source.min_heat_kw), False)
     on = bool(state.on.get(source.id, False) and available[0])
     left_h = (source.min_up_h if on else source.min_down_h) - state.since_h.get(source.id, math.inf)
     held = max(math.ceil(round(max(left_h, 0) / step_h, 6)) - 1, 0)

@@ -10,7 +10,7 @@ from dhngen.network.flow.friction import friction_of
 from dhngen.network.flow.graphs import parents
 from dhngen.network.flow.hydraulics import Hydraulics
 from dhngen.network.model import GRAVITY_M_S2, SIDES, Consumer, Floats, Ints, Network, Pipe, Plant, Side
-from dhngen.network.points import at_points, corners_h, planned_demand_kw
+from dhngen.network.points import at_points, corners_h, planned_available_kw, planned_demand_kw
 
 
 class Junction(NamedTuple):
@@ -146,7 +146,7 @@ def usual_supply_temperature_c(network: Network, plant: Plant) -> float:
 def usual_shares(network: Network) -> Floats:
     """Each plant's share of the flow, in proportion to as much of the peak demand as it could cover."""
     peak_kw = planned_demand_kw(network).sum(axis=0).max()
-    capacity = np.minimum(network.by_plant(at_points(network, "sources", "max_heat_kw")), peak_kw).mean(axis=1)
+    capacity = np.minimum(network.by_plant(planned_available_kw(network)), peak_kw).mean(axis=1)
     if capacity.sum() == 0:
         capacity = np.array([float(plant is network.main_plant) for plant in network.plants])
     return capacity / capacity.sum()

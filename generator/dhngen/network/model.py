@@ -22,6 +22,7 @@ HEATING_LIMIT_C = 15.0  # outdoors: in warmer weather, returns no longer follow 
 VARYING: Mapping[tuple[str, str], Literal["held", "linear"]] = {
     ("sources", "cost_eur_mwh"): "held",
     ("sources", "max_heat_kw"): "held",
+    ("sources", "yield_kw"): "linear",
     ("sources", "source_temperature_c"): "linear",
     ("electricity", "price_eur_mwh"): "held",
     ("weather", "outdoor_temperature_c"): "linear",
@@ -122,6 +123,7 @@ class Source:
     start_cost_eur: float = 0.0
     min_up_h: float = 0.0
     min_down_h: float = 0.0
+    yield_kw: float | None = None
 
     @property
     def buys_power(self) -> bool:
@@ -362,8 +364,8 @@ class Network:
         return self.values("sources", "cost_eur_mwh", time_h)
 
     def available_kw(self, time_h: Floats) -> Floats:
-        """The most heat that each source can give."""
-        return self.values("sources", "max_heat_kw", time_h)
+        """The most heat that each source can give: its size, or its yield if it has one that is less."""
+        return np.fmin(self.values("sources", "max_heat_kw", time_h), self.values("sources", "yield_kw", time_h))
 
     def ground_c(self, time_h: Floats) -> Floats:
         return self.values("ground", "temperature_c", time_h)[0]

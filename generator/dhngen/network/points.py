@@ -105,6 +105,11 @@ def at_points(network: Network, part: str, column: str, things: Things | None = 
     return np.array(rows).reshape(len(rows), len(points_h))
 
 
+def planned_available_kw(network: Network) -> Floats:
+    """`Network.available_kw`, as a plan takes it."""
+    return np.fmin(at_points(network, "sources", "max_heat_kw"), at_points(network, "sources", "yield_kw"))
+
+
 def supply_range_c(network: Network) -> tuple[Floats, Floats]:
     """Each plant's lowest and highest supply temperature. Where clearing their corners makes them cross, they meet."""
     lowest, highest = (at_points(network, "plants", f"{end}_supply_temperature_c") for end in ("min", "max"))

@@ -16,6 +16,7 @@ _SAME = {
     "stores": ("plant",),
 }
 _NOTABLE_K = 0.05
+_NEARLY = 0.98  # of a least heat; a replay dips below it by less
 
 
 def differences(earlier: Network, later: Network) -> Iterator[str]:
@@ -55,4 +56,23 @@ def within_limits(state: State, network: Network) -> tuple[State, list[str]]:
             changes.append(f'store "{store.id}" held {was_kwh:.1f} kWh, outside its range, and begins at {now_kwh:.1f}')
     gone = state.heat_kw.keys() - {source.id for source in network.sources}
     changes += [f'source "{name}" was running, and the instance lacks it' for name in sorted(gone) if state.on[name]]
-    return replace(state, supply_c=supply_c, level_kwh=level_kwh), changes
+    on, since_h = dict(state.on), dict(state.since_h)
+    for source in network.sources:
+        if (
+            on.get(source.id)
+            and (most_kw := _most_taken_kw(state, network, source.plant)) < _NEARLY * source.min_heat_kw
+        ):
+            on[source.id] = False
+            since_h.pop(source.id, None)
+            changes.append(
+                f'source "{source.id}" was on while its plant took {most_kw:.0f} kW at most, less than its min_heat_kw,'
+                " and begins as off"
+            )
+    return replace(state, supply_c=supply_c, level_kwh=level_kwh, on=on, since_h=since_h), changes
+
+
+def _most_taken_kw(state: State, network: Network, plant: str) -> float:
+    """What the plant's sources gave, and what its tanks could have taken beyond that. Infinite if it is not known."""
+    given_kw = sum(state.heat_kw.get(source.id, math.inf) for source in network.sources if source.plant == plant)
+    stores = (s for s in network.stores if s.plant == plant and state.level_kwh.get(s.id, 0.0) < s.capacity_kwh)
+    return given_kw + sum(store.max_charge_kw for store in stores)

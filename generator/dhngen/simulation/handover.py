@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dhngen.network.circuit import Circuit, build_circuit
+from dhngen.network.final_heat import kept_share
 from dhngen.network.model import Floats, Network
 from dhngen.network.operation import giving_heat
 from dhngen.network.points import supply_range_c
@@ -68,18 +69,17 @@ def state_at_end(trace: Trace, shared: Dispatch) -> State:
     )
 
 
-def with_ends(network: Network, *, usual_levels: bool = False) -> Network:
+def with_ends(network: Network) -> Network:
     """Says where plans from its state must end.
 
     The pipes get back to their usual heat, which does not depend on the start: so a chain of plans cannot drift. The
-    water that is still on its way is warm enough. Tanks end as full as they began, or get back to their `usual_levels`.
+    water that is still on its way is warm enough. Tanks get back to their `initial_kwh`, as far as they can.
     """
     assert network.state is not None
     levels_kwh = {}
     for store in network.stores:
-        first_kwh = network.first_level_kwh(store)
-        reach_kwh = first_kwh + _WITHIN_REACH * store.max_charge_kw * network.time.horizon_h
-        levels_kwh[store.id] = min(store.first_kwh, reach_kwh) if usual_levels else first_kwh
+        reach_kwh = network.first_level_kwh(store) + _WITHIN_REACH * store.max_charge_kw * network.time.horizon_h
+        levels_kwh[store.id] = min(store.first_kwh, reach_kwh)
     circuit, points_h = build_circuit(network), network.time.points_h
     day = drive_of(circuit, constant_schedule(replace(network, state=None)), points_h)
     end, mean_need, ground_c = (
@@ -91,10 +91,10 @@ def with_ends(network: Network, *, usual_levels: bool = False) -> Network:
     range_k = lowest_k, np.maximum(lowest_k, highest_k - _WITHIN_REACH_K)
     enough_k = _enough_k(circuit, replace(end, need=end.need.clip(_LULL * mean_need, mean_need)), range_k)
     free = np.array([[plant.initial_supply_temperature_c is None] for plant in network.plants])
+    first_k = end.supply_k.clip(*range_k)
+    first_k -= (1 - kept_share(float(mean_need.sum()), float(end.need.sum()))) * (first_k - enough_k).clip(0)
     # Slow water is cool water, and a plan cannot be asked for more than the demand at its end lets it hold.
-    usual = replace(
-        end, need=np.minimum(mean_need, end.need), supply_k=np.where(free, enough_k, end.supply_k.clip(*range_k))
-    )
+    usual = replace(end, need=np.minimum(mean_need, end.need), supply_k=np.where(free, enough_k, first_k))
     ends = replace(
         network.state,
         end_heat_kwh=_stationary_heat_kwh(circuit, usual),

@@ -96,7 +96,7 @@ class Loop:
         now_h, rules, began = position.done_h, self._rules, time.monotonic()
         network = during(self._forecast, now_h, min(rules.horizon_h, self._forecast.time.horizon_h - now_h))
         if position.state is not None:
-            network = with_ends(replace(network, state=within_limits(position.state, network)[0]), usual_levels=True)
+            network = with_ends(replace(network, state=within_limits(position.state, network)[0]))
         if rules.curve is not None:
             network = on_curve(network, rules.curve)
         where, tell = f"hour {now_h:g} of {self._actual.time.horizon_h:g}", self._settings.progress

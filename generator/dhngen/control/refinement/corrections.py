@@ -7,7 +7,7 @@ from dhngen.control.refinement.trials import Trial
 from dhngen.network.model import Floats
 from dhngen.network.old_water import old_water_points
 from dhngen.network.operation import Operation
-from dhngen.network.points import at_points
+from dhngen.network.points import at_points, planned_available_kw
 from dhngen.simulation.trace import Trace, between
 
 PARAMETERS = (
@@ -150,7 +150,7 @@ def _arrival(trial: Trial, rounds: int) -> Values:
 def _source_margin(trial: Trial, heat_kw: Floats) -> Floats:
     """Heat ripples between the time points. Where that calls on a dearer source, a cheap one counts as smaller."""
     plan, network = trial.plan.operation, trial.plan.operation.circuit.network
-    most_kw = at_points(network, "sources", "max_heat_kw")
+    most_kw = planned_available_kw(network)
     off = (plan.on == 0) & np.array([[source.switched] for source in network.sources])
     unused = np.where(np.isfinite(most_kw) & ~off, most_kw - np.maximum(heat_kw, _least_kw(plan)), 0).clip(0) / 1000
     if network.state is not None:

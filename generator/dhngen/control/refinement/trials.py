@@ -40,8 +40,8 @@ class Trial:
         """
         trace, operation = self.replay.trace, self.plan.operation
         network = operation.circuit.network
-        courses = (network.courses("sources", column) for column in ("cost_eur_mwh", "max_heat_kw"))
-        constant = all(np.all(values == values[0]) for each in courses for _, values in each)
+        courses = (network.courses("sources", column) for column in ("cost_eur_mwh", "max_heat_kw", "yield_kw"))
+        constant = all(np.all(values[1:] == values[0]) for each in courses for _, values in each)
         if constant and not any(source.electric for source in network.sources) and not self.plan.edited:
             return None
         planned = {

@@ -1,6 +1,7 @@
-"""Peaks of demand that fall between the time points of a plan."""
+"""What the time points of a plan hide: peaks of demand, and a yield that is given as a limit."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 from dhngen.inputs.fields import MAX_STEPS
 from dhngen.network.clock import clock_time
 from dhngen.network.model import Floats, Network
-from dhngen.network.points import corners_h, planned_demand_kw, same_integral
+from dhngen.network.points import at_points, corners_h, planned_demand_kw, same_integral
 from dhngen.tables.errors import quoted
 
 # What a plan must miss before it is told: of the network's peak, or else both of that and of one consumer's own.
 _OF_TOTAL = 0.1
 _OF_TOTAL_FOR_ONE, _OF_OWN = 0.05, 0.25
+_LOST_YIELD = 0.01  # of its energy
+_OUTAGE_VALUES = 3  # off, derated and whole; a series with more is taken for a yield
 _SHOWN = 0.95  # of the peak
 _STEPS_S = (21600, 14400, 10800, 7200, 3600, 1800, 1200, 900, 600, 360, 300, 180, 120, 60, 30, 10, 5, 1)
 
@@ -52,6 +55,23 @@ def hidden_peak(network: Network) -> tuple[str | None, str] | None:
         f"energy, but sees {_kw(peak.planned_kw)} kW; "
         + (f"time.step_s = {step_s} would show it" if step_s else "no step would show it")
     )
+
+
+def lost_yields(network: Network) -> Iterator[str]:
+    """A warning for each series of max_heat_kw that seems to be a yield, and loses energy as a limit."""
+    time_h, points_h = corners_h(network), network.time.points_h
+    limits_kw = network.values("sources", "max_heat_kw", time_h[:-1])
+    for source, limit_kw in zip(network.sources, limits_kw, strict=True):
+        if len(set(limit_kw.tolist())) > _OUTAGE_VALUES and np.isfinite(limit_kw).all():
+            given_kwh = float(limit_kw @ np.diff(time_h))
+            seen_kwh = float(np.trapezoid(at_points(network, "sources", "max_heat_kw", [source])[0], points_h))
+            if given_kwh - seen_kwh > _LOST_YIELD * given_kwh:
+                cause = (
+                    f"a plan can use only {_kw(seen_kwh)} of the {_kw(given_kwh)} kWh of source {quoted(source.id)}"
+                    f" and loses {_kw(given_kwh - seen_kwh)} kWh, since it takes the least max_heat_kw beside each"
+                    " time point"
+                )
+                yield f"{cause}; if this is what sun or waste heat offers, name the series sources.{source.id}.yield_kw"
 
 
 def _kw(value: float) -> str:

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from dhngen.inputs.checks.consistency import Tables
-from dhngen.inputs.checks.peaks import hidden_peak
+from dhngen.inputs.checks.peaks import hidden_peak, lost_yields
 from dhngen.network.clock import clock_time
 from dhngen.network.model import Network
 from dhngen.network.points import corners_h
@@ -27,6 +27,8 @@ def check_units(network: Network, tables: Tables, demand: Mapping[str, Place], f
     _heat(network, tables, demand_file, findings)
     if peak := hidden_peak(network):
         findings.warn(Place(demand_file if peak[0] is None else demand[peak[0]].file), peak[1])
+    for cause in lost_yields(network):
+        findings.warn(Place(tables["sources"][0].file), cause)
     _lengths(network, Place(tables["pipes"][0].file, None, "length_m"), findings)
     dearest = float(np.abs(network.price_eur_mwh(corners_h(network))).max())
     if 0 < dearest < 0.5:

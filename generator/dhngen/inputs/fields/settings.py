@@ -48,7 +48,8 @@ _TIME_FIELDS = (
     Field(
         "final_heat",
         "",
-        "Whether the pipes must end with the heat they started with, or may be drained.",
+        "Whether the pipes must end with the heat they started with, or may be drained."
+        " They keep less if the demand ends far lower.",
         kind="choice",
         choices=("kept", "free"),
     ),

@@ -152,6 +152,13 @@ _SOURCE_FIELDS = (
     _ID,
     _reference("plant", "plants", "The plant whose water it heats."),
     _limit("max_heat_kw", "kW", "The most heat it can give.", _POWER),
+    Field(
+        "yield_kw",
+        "kW",
+        "What sun or waste heat offers, usually as a series. It gives no more than this, nor than `max_heat_kw`.",
+        _POWER,
+        if_empty="none",
+    ),
     _limit("ramp_kw_h", "kW/h", "How fast its heat may change."),
     Field("cost_eur_mwh", "EUR/MWh", "The price of its heat, unless prices.csv has a column for it.", PRICE_RANGE),
     Field(
@@ -223,7 +230,7 @@ _STORE_FIELDS = (
     Field(
         "max_temperature_c",
         "°C",
-        "It heats the plant's water no further than this.",
+        "It heats the plant's water no further than this, nor than its plant and its hottest source may.",
         TEMPERATURE_RANGE,
         if_empty="no limit",
     ),

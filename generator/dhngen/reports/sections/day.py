@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dhngen.network.model import Floats
-from dhngen.network.points import at_points, planned_demand_kw
+from dhngen.network.points import at_points, planned_available_kw, planned_demand_kw
 from dhngen.reports.drawing.curves import Curve, Scale, curve_plot, limit, stacked
 from dhngen.reports.drawing.plots import BLUE, GREY, INK, RED, Plot, colour, shown
 from dhngen.reports.sections.ledger import billed_prices
@@ -102,11 +102,11 @@ def _with_limits(result: Result, curves: Sequence[Curve], limits_kw: Sequence[Fl
 def _sources(result: Result) -> Plot:
     network, heat_kw = result.network, by_thing(result, "sources", "heat_kw")
     curves = [Curve(shown(s.id), network.time.points_h, heat_kw[n], colour(n)) for n, s in enumerate(network.sources)]
-    curves = _with_limits(result, curves, list(at_points(network, "sources", "max_heat_kw")))
+    curves = _with_limits(result, curves, list(planned_available_kw(network)))
     heading = (
         "sources",
         "Sources and their limits",
-        "Each source's heat against its max_heat_kw, which is dash-dotted.",
+        "Each source's heat against its max_heat_kw or yield_kw, which is dash-dotted.",
     )
     return curve_plot(heading, time_axis(network), curves, _HEAT)
 

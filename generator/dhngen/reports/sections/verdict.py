@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dhngen.network.model import Floats
-from dhngen.network.points import at_points, planned_demand_kw
+from dhngen.network.points import planned_available_kw, planned_demand_kw
 from dhngen.reports.page import number
 from dhngen.results.result import Result, by_thing
 
@@ -121,7 +121,7 @@ def _troubles(result: Result, short: Mapping[str, Short]) -> Iterator[str]:
 def _lacking_kwh(result: Result) -> float:
     """At the time points. A simulation bills what is missing to a source, beyond that source's limit."""
     network = result.network
-    given_kw = np.minimum(by_thing(result, "sources", "heat_kw"), at_points(network, "sources", "max_heat_kw"))
+    given_kw = np.minimum(by_thing(result, "sources", "heat_kw"), planned_available_kw(network))
     return sum(_over_time(result, (needed_kw(result) - network.by_plant(given_kw)).clip(0)))
 
 

@@ -61,7 +61,7 @@ def _breach(
 def _plant_breaches(trace: Trace, shared: Dispatch) -> Iterator[Breach]:
     network = trace.circuit.network
     fine_h, plan_h = trace.time_h, trace.time_h[trace.points]
-    most_kw = network.values("sources", "max_heat_kw", fine_h)
+    most_kw = network.available_kw(fine_h)
     needed_kw = shared.offers_at(trace, plan_h).needed_kw
     lowest_c, highest_c = (network.values("plants", f"{end}_supply_temperature_c", fine_h) for end in ("min", "max"))
     for row, (plant, capacity_kw) in enumerate(zip(network.plants, network.by_plant(most_kw), strict=True)):
