@@ -210,6 +210,18 @@ def test_no_source_jumps_at_a_hand_over():
     assert np.abs(np.diff(heat_kw)).max() == pytest.approx(50, abs=0.01)
 
 
+@pytest.mark.slow
+def test_a_source_is_handed_over_in_time_for_a_fall_in_demand():
+    day = town(Source("waste", "main", 5.0, 1000.0, 50.0), GAS, hours=12)
+    day = replace(day, demand=Series(np.array([0.0, 4, 5, 12]), {"town": np.array([600.0, 600, 400, 400])}))
+    run = dhngen.operate(day, hours=8, every=2, horizon=6)
+    expected_kw = [600, 600, 550, 500, 450, 400, 400, 400, 400]
+    assert by_thing(run, "sources", "heat_kw")[0] == pytest.approx(expected_kw, abs=0.5)
+    for result in (run, dhngen.solve(day)):
+        state = dhngen.simulate(day, from_result=result, at=4).network.state
+        assert state.heat_kw["waste"] == pytest.approx(450, abs=0.5)
+
+
 def test_a_source_is_off_during_its_outage():
     wood = Source("wood", "main", 20.0, 900.0, start_cost_eur=3.0)
     day = town(wood, GAS, series={"sources.wood.max_heat_kw": [900, 900, 0, 0, 900, 900, 900]}, hours=6)

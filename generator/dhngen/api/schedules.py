@@ -30,10 +30,10 @@ def followed_schedule(result: Result) -> Schedule:
 
 def _duties_of(result: Result) -> Duties | None:
     network, time_h = result.network, result.network.time.points_h
-    if not needs_duties(network):
+    if not needs_duties(network) and all(np.isinf(source.ramp_kw_h) for source in network.sources):
         return None
     charge_kw = by_thing(result, "stores", "charge_kw") if network.stores else np.zeros((0, len(time_h)))
-    return Duties(time_h, charge_kw, 1.0 * by_thing(result, "sources", "on"))
+    return Duties(time_h, charge_kw, 1.0 * by_thing(result, "sources", "on"), by_thing(result, "sources", "heat_kw"))
 
 
 def duties_beside(schedule: object, network: Network) -> Duties | None:

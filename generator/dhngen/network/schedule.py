@@ -20,6 +20,7 @@ class Duties:
     time_h: Floats
     charge_kw: Floats
     on: Floats  # it counts only for sources that are switched
+    heat_kw: Floats | None = None  # as planned; a run that ends early must leave each source within its ramp of that
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +48,19 @@ class Schedule:
         return supply_c, share / share.sum(axis=0), np.nan_to_num(flow_kg_s)
 
     def later(self, hours: float, time_h: Floats) -> "Schedule":
-        """A plan's schedule, at times that count from so many hours into it. Beyond its end the tanks rest."""
+        """A plan's schedule, at times that count from so many hours into it. Beyond its end the tanks rest.
+
+        The duties reach one step further, to show what comes next.
+        """
         then_h, duties = (hours + time_h).round(9), self.duties
         if duties is not None:
-            known_h = duties.time_h.round(9)
+            further_h = np.append(time_h, 2 * time_h[-1] - time_h[-2])
+            known_h, at_h = duties.time_h.round(9), (hours + further_h).round(9)
             duties = Duties(
-                time_h, resampled(duties.charge_kw, known_h, then_h, 0), resampled(duties.on, known_h, then_h)
+                further_h,
+                resampled(duties.charge_kw, known_h, at_h, 0),
+                resampled(duties.on, known_h, at_h),
+                None if duties.heat_kw is None else resampled(duties.heat_kw, known_h, at_h),
             )
         supply_c, share = (resampled(rows, self.time_h, then_h) for rows in (self.supply_temperature_c, self.share))
         return Schedule(time_h, supply_c, share, duties=duties)
@@ -90,8 +98,9 @@ def in_a_row(parts: Sequence[Schedule]) -> Schedule:
     time_h = np.concatenate([first_h + part.time_h for first_h, part in zip(firsts_h, parts, strict=True)])
     time_h[1:] += _AT_ONCE_H * (np.diff(time_h) < _AT_ONCE_H)
     duties = None
-    if each := [part.duties for part in parts if part.duties]:
-        duties = Duties(time_h, np.hstack([d.charge_kw for d in each]), np.hstack([d.on for d in each]))
+    if each := [(part.duties, len(part.time_h)) for part in parts if part.duties]:
+        names = ["charge_kw", "on", *["heat_kw"] * all(d.heat_kw is not None for d, _ in each)]
+        duties = Duties(time_h, *(np.hstack([getattr(d, name)[:, :count] for d, count in each]) for name in names))
     supply_c, share = np.hstack([part.supply_temperature_c for part in parts]), np.hstack([p.share for p in parts])
     return Schedule(time_h, supply_c, share, duties=duties)
 

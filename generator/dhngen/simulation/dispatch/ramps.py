@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dhngen.network.model import Floats
+from dhngen.network.schedule import Duties
 from dhngen.simulation.dispatch.availability import Offers, cheapest_first
 from dhngen.simulation.trace import Trace, between
 
@@ -13,7 +14,9 @@ _GRID_S = 300.0  # ramps hold between moments about this far apart
 _AT_ONCE = 0.05  # of the ramp between two such moments; a state has the mean heat over its last seconds
 
 
-def within_ramps(trace: Trace, plant: int, offers: Offers, offers_at: Callable[[Floats], Offers]) -> Floats:
+def within_ramps(
+    trace: Trace, duties: Duties | None, plant: int, offers: Offers, offers_at: Callable[[Floats], Offers]
+) -> Floats:
     """The heat of the plant's sources in each interval of the trace, for which the `offers` stand."""
     network = trace.circuit.network
     own, needed_kw = network.plant_rows(network.sources) == plant, offers.needed_kw[plant]
@@ -23,14 +26,22 @@ def within_ramps(trace: Trace, plant: int, offers: Offers, offers_at: Callable[[
     time_h = np.linspace(0, trace.time_h[-1], network.time.steps * max(round(network.time.step_s / _GRID_S), 1) + 1)
     coarse, reach_kw = offers_at(time_h), ramps_kw_h * time_h[1]
     grid_kw = cheapest_first(coarse, own, coarse.needed_kw[plant])[own]
-    before_kw = np.full((len(ramps_kw_h), 1), np.nan)
+    # A row a source, and a column for the first moment, each change and the last moment.
+    aim_kw, play_kw = np.zeros((len(grid_kw), len(time_h) + 1)), np.outer(reach_kw, np.ones(len(time_h) + 1))
+    play_kw[:, [0, -1]] = np.inf
+    ramped = np.isfinite(ramps_kw_h)
     if network.state is not None:
-        before_kw[:, 0] = np.array([network.state.heat_kw.get(source.id, 0.0) for source in network.sources])[own]
-    jumps = np.abs(grid_kw[:, :1] - before_kw) > _AT_ONCE * reach_kw[:, None]
-    if not jumps.any() and not np.any(np.abs(np.diff(grid_kw)) > reach_kw[:, None]):
+        aim_kw[:, 0] = np.array([network.state.heat_kw.get(source.id, 0.0) for source in network.sources])[own]
+        play_kw[ramped, 0] = 0
+    if duties is not None and duties.heat_kw is not None and (later := duties.time_h > time_h[-1] + 1e-6).any():
+        # The run ends before its plan does, which may already be ramping towards what comes next.
+        aim_kw[:, -1] = duties.heat_kw[own, later.argmax()]
+        play_kw[:, -1] = ramps_kw_h * (duties.time_h[later.argmax()] - time_h[-1])
+    missed_kw = np.abs(np.append(np.diff(grid_kw, prepend=0), grid_kw[:, -1:], axis=1) - aim_kw)
+    if not np.any(missed_kw > np.maximum(play_kw, _AT_ONCE * reach_kw[:, None])):
         return cheapest_first(offers, own, needed_kw)
 
-    grid_kw = _ramped(coarse, own, grid_kw, reach_kw, before_kw)
+    grid_kw = _ramped(coarse, own, grid_kw, aim_kw - play_kw, aim_kw + play_kw)
     least_kw, most_kw = offers.least_kw.copy(), offers.most_kw.copy()
     corridor_kw = _corridor(grid_kw, reach_kw, between(trace.time_h) / time_h[1])
     least_kw[own], most_kw[own] = (edge.clip(least_kw[own], most_kw[own]) for edge in corridor_kw)
@@ -50,30 +61,29 @@ def _corridor(grid_kw: Floats, reach_kw: Floats, places: Floats) -> tuple[Floats
     return np.maximum(early_kw - since_kw, late_kw - until_kw), np.minimum(early_kw + since_kw, late_kw + until_kw)
 
 
-def _ramped(offers: Offers, own: np.ndarray, first_kw: Floats, reach_kw: Floats, before_kw: Floats) -> Floats:
+def _ramped(offers: Offers, own: np.ndarray, first_kw: Floats, lowest_kw: Floats, highest_kw: Floats) -> Floats:
+    """The cheapest heat whose first value, changes and last value lie between these."""
     # Many plants have no ramp that binds. SciPy has HiGHS too, but importing it takes longer than most replays.
     import casadi
 
     sources, count = first_kw.shape
-    ramped, moments = np.isfinite(reach_kw), casadi.DM.eye(count)
-    free = int(np.isnan(before_kw).any())
-    change = (moments - casadi.vertcat(casadi.DM(1, count), moments[:-1, :]))[free:, :]
-    given = np.pad(before_kw[ramped], ((0, 0), (0, count - 1)))[:, free:].ravel()
-    changes = casadi.kron(casadi.sparsify(casadi.DM(np.eye(sources)[ramped])), change)
+    limited, moments = np.isfinite(highest_kw), casadi.DM.eye(count)
+    change = casadi.vertcat(moments - casadi.vertcat(casadi.DM(1, count), moments[:-1, :]), moments[-1, :])
+    changes = casadi.kron(casadi.DM.eye(sources), change)[np.flatnonzero(limited).tolist(), :]
     groups = np.array([own, *(members for members, _ in offers.ceilings)], dtype=np.float64)[:, own]
     sums = casadi.kron(casadi.sparsify(casadi.DM(groups)), moments)
-    # A ramp that the heat cannot obey is exceeded, as little as can be. The replay names that breach.
-    excess, spare = casadi.DM.eye(changes.shape[0]), np.ones(2 * changes.shape[0])
-    # The first moment is that of the state, so no time has passed.
-    reach = np.outer(reach_kw[ramped], np.arange(free, count) > 0).ravel()
+    # A ramp that the heat cannot obey is exceeded, as little as can be.
+    # What comes after the last moment counts for less.
+    weights = np.broadcast_to(np.append(np.ones(count), 0.1), limited.shape)[limited]
+    excess, spare = casadi.DM.eye(changes.shape[0]), np.tile(weights, 2)
     sums_kw, prices = groups @ first_kw, offers.prices[own]
-    highest_kw = np.maximum(sums_kw, [sums_kw[0], *(ceiling_kw for _, ceiling_kw in offers.ceilings)])
+    ceilings_kw = np.maximum(sums_kw, [sums_kw[0], *(ceiling_kw for _, ceiling_kw in offers.ceilings)])
     matrix = casadi.blockcat(changes, casadi.horzcat(excess, -excess), sums, casadi.DM(sums.shape[0], len(spare)))
     found = casadi.conic("ramps", "highs", {"a": matrix.sparsity()}, {"highs": {"output_flag": False}})(
         g=np.append(prices, 1000 * (1 + np.abs(prices).max()) * spare),
         a=matrix,
-        lba=np.concatenate([given - reach, sums_kw[0], np.zeros(sums_kw[1:].size)]),
-        uba=np.append(given + reach, highest_kw),
+        lba=np.concatenate([lowest_kw[limited], sums_kw[0], np.zeros(sums_kw[1:].size)]),
+        uba=np.append(highest_kw[limited], ceilings_kw),
         lbx=np.append(offers.least_kw[own], 0 * spare),
         ubx=np.append(offers.most_kw[own], np.inf * spare),
     )

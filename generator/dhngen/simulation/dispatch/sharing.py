@@ -58,7 +58,7 @@ def dispatch(trace: Trace, duties: Duties | None) -> Dispatch:
     heat_kw, unmet_kw = np.zeros(offers.prices.shape), 0 * offers.needed_kw
     for plant, needed_kw in enumerate(offers.needed_kw):
         own = network.plant_rows(network.sources) == plant
-        given_kw = within_ramps(trace, plant, offers, partial(_offers_as_run, trace, duties, off_duty_kw))
+        given_kw = within_ramps(trace, duties, plant, offers, partial(_offers_as_run, trace, duties, off_duty_kw))
         unmet_kw[plant] = needed_kw - given_kw.sum(axis=0)
         dearest = np.where(own[:, None], offers.prices, -np.inf).argmax(axis=0)
         given_kw[dearest, np.arange(len(dearest))] += unmet_kw[plant].clip(0)

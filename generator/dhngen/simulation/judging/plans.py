@@ -16,7 +16,7 @@ def replay_operation(operation: Operation, progress: Progress | None = None, hot
 
 def planned_schedule(operation: Operation) -> Schedule:
     network = operation.circuit.network
-    duties = Duties(network.time.points_h, operation.charge_kw, operation.on)
+    duties = Duties(network.time.points_h, operation.charge_kw, operation.on, operation.source_heat_kw)
     return schedule_of(network, operation.supply_temperature_c, operation.plant_flow_kg_s, duties)
 
 
