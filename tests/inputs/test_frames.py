@@ -58,7 +58,10 @@ def test_numbers_as_ids():
 def test_an_index_gives_the_time(index):
     demand = pd.DataFrame({"school": np.arange(25.0), "flats": np.float32(1.234)}, index=index)
     network = dhngen.load(BASE, tables={"demand": demand, "series": pd.Series(9, index, name=GAS)})
-    assert network.demand.time_h.tolist() == network.demand.columns["school"].tolist() == list(range(25))
+    if isinstance(index, pd.PeriodIndex):
+        assert network.demand.linear("school", np.arange(24) + 0.5).tolist() == list(range(24))
+    else:
+        assert network.demand.time_h.tolist() == network.demand.columns["school"].tolist() == list(range(25))
     assert (set(network.demand.columns["flats"]), set(network.series.columns[GAS])) == ({1.234}, {9})
 
 
@@ -75,7 +78,7 @@ def test_a_frame_stands_in_for_the_file_of_an_entry(tmp_path):
             {"pipes": frames()["pipes"].assign(length_m=[1, -1, 1])},
             'tables["pipes"], line 3, column length_m: pipe "JA"',
         ),
-        ({"demand": frames()["demand"].replace(100.0, np.nan)}, "line 4, column school: is empty"),
+        ({"demand": frames()["demand"].assign(school=np.nan)}, "line 4, column school: is empty"),
         ({"demand": frames()["demand"].drop(columns="time_h")}, "no column gives the time"),
         ({"demand": pd.DataFrame()}, "is empty"),
         ({"pipe": frames()["pipes"]}, 'did you mean "pipes"'),

@@ -168,7 +168,6 @@ def test_bad_values(key, value, message):
         ("demand.csv", "flats", "school", "has two columns"),
         ("demand.csv", "time_h", "hour", "no column gives the time"),
         ("demand.csv", "1,92.24,", "1,-92.24,", "line 3, column school: -92.24 is below 0"),
-        ("demand.csv", "1,92.24,", "1,,", "line 3, column school: is empty"),
         ("demand.csv", "1,92.24,", "1,nan,", "NaN"),
         ("demand.csv", "1,92.24,", "1,92240,", "is it in W"),
         ("demand.csv", "1,92.24,", "0,92.24,", "line 3, column time_h: 0 h is there twice"),

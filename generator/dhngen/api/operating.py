@@ -19,7 +19,7 @@ from dhngen.batch.jobs import instance_files
 from dhngen.control.closed_loop.operating import Loop, Position, Rules
 from dhngen.control.settings import Settings
 from dhngen.engines.catalogue import require_solver
-from dhngen.inputs.fields import DEMAND
+from dhngen.inputs.fields import DEMAND, MAX_STEPS
 from dhngen.inputs.rereading import as_far_as_known
 from dhngen.inputs.series.wide_tables import read_series
 from dhngen.network.clock import clock_time, clock_times
@@ -112,6 +112,8 @@ def prepared(
     for option, value in (("--hours", hours), ("--every", every), ("--horizon", horizon)):
         if not 0 < value < math.inf or not math.isclose(steps := value * 3600 / step_s, round(steps), rel_tol=1e-9):
             raise InputError(f"{option} must be one or more whole steps of {step_s:g} s, and {value:g} h is not")
+        if steps > MAX_STEPS and option != "--every":
+            raise InputError(f"{option} is too large: {steps:,.0f} time steps, and the limit is {MAX_STEPS:,}")
     if min(every, hours) > horizon:
         raise InputError(f"a plan of {horizon:g} h cannot be followed for {every:g} h; lower --every")
     if not 0 <= reserve <= _MOST_RESERVE_K:

@@ -79,8 +79,9 @@ def _read(catalog: Catalog, overrides: Overrides, findings: Findings, with_log: 
     tables = {name: _records(part, catalog, overrides, files, findings) for name, part in TABLES.items()}
     check_tables(tables, findings)
     check_pressures(tables, settings, findings)
-    check_grid(tables, settings, findings)
     check_water(settings["water"], findings)
+    if not check_grid(tables, settings, findings):
+        findings.raise_errors()  # before the series, which for such a horizon may take long to read
 
     ids = {name: ids_of(records) or ([] if TABLES[name].optional else None) for name, records in tables.items()}
     gathering = Gathering(catalog, ids, unusable_keys(tables["sources"]), files.encoding, findings)

@@ -10,6 +10,7 @@ from dhngen.inputs.fields import Field, Range
 from dhngen.inputs.fields.records import checked_number
 from dhngen.inputs.series.spacing import SLACK_H, window_h
 from dhngen.inputs.series.timestamps import as_in_table
+from dhngen.inputs.series.values import SET_POINT
 from dhngen.inputs.series.wide_tables import series_table, table_series
 from dhngen.network.circuit import usual_shares
 from dhngen.network.model import Floats, Network
@@ -27,9 +28,9 @@ SHARE_ROUNDING = 0.011  # three shares of 0.33 are meant as 1
 _RESULT_COLUMNS = ("time_h", "plant", "supply_temperature_c", "mass_flow_kg_s")
 _ANY_NUMBER = Field("value", "", "A time, a temperature or a flow.")
 _FIELDS = {  # by what follows the plant's id in the header
-    "": Field("value", "°C", "A supply temperature.", Range(low=0)),
-    "_share": Field("value", "", "A share.", Range(low=0)),
-    "_flow_kg_s": Field("value", "kg/s", "A flow.", Range(low=0)),
+    "": Field(SET_POINT, "°C", "A supply temperature.", Range(low=0)),
+    "_share": Field(SET_POINT, "", "A share.", Range(low=0)),
+    "_flow_kg_s": Field(SET_POINT, "kg/s", "A flow.", Range(low=0)),
 }
 
 

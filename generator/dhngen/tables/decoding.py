@@ -57,9 +57,10 @@ def decode(data: bytes, file: str, code_page: str | None, findings: Findings) ->
             text = data.decode(code_page or "cp1252")
         except UnicodeError:
             raise place.refusal(f"is neither UTF-8 nor {code_page or 'cp1252'}; {_FIX}") from None
-        if code_page is None:
-            word = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text[max(0, error.start - 20) :])
-            sample = quoted(word[0] if word else "")
+        # A non-breaking space is the same in every Windows code page.
+        if code_page is None and (letter := re.search(r"[^\x00-\x7f\xa0]", text)):
+            word = re.search(r"\w{0,20}[^\x00-\x7f\xa0]+\w{0,20}", text[max(0, letter.start() - 20) :])
+            place, sample = Place(file, text.count("\n", 0, letter.start()) + 1), quoted(word[0] if word else "")
             findings.warn(place, f"is not UTF-8 and was read as cp1252, which gives {sample}; if that is wrong, {_FIX}")
     if "\0" in text.rstrip("\0"):
         place = Place(file, text.count("\n", 0, text.index("\0")) + 1)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dhngen.tables.decoding import decode, read_bytes
+from dhngen.tables.entsoe import flattened
 from dhngen.tables.errors import Findings, Place, listing, quoted
 from dhngen.tables.guarding import unguard
 from dhngen.tables.units import bracketed, parse_unit
@@ -152,7 +153,12 @@ def _content(path: Path, code_page: str | None, findings: Findings) -> Sheets | 
     if data.startswith((b"PK\x03\x04", OLD_WORKBOOK)) or path.suffix.lower() == ".xlsx":
         return read_sheets(data, path.name)
     text = decode(data, path.name, code_page, findings)
-    return Sheets(path.name, {"": rows}) if (rows := page_rows(text)) else Text(path.name, text)
+    if (rows := page_rows(text)) is None:
+        return Text(path.name, text)
+    if not rows or "Excel Workbook Frameset" in text[:2000]:
+        cause = "is a web page without a table, as Excel leaves it when it saves such a download"
+        raise Place(path.name).refusal(f"{cause}; download it again, or save it as .xlsx or CSV")
+    return Sheets(path.name, {"": rows})
 
 
 def _scoring(expected: Sequence[str], possible: Sequence[str]) -> _Score:
@@ -176,7 +182,8 @@ def trimmed(cell: str) -> str:
 
 def _sheet_rows(sheets: Sheets, score: _Score) -> tuple[str, list[Row], list[Row]]:
     stem = sheets.name.rpartition(".")[0]
-    scores = {title: list(map(score, rows[:_HEADER_WITHIN])) or [(0, 0)] for title, rows in sheets.rows.items()}
+    content = {title: flattened(rows) for title, rows in sheets.rows.items()}
+    scores = {title: list(map(score, rows[:_HEADER_WITHIN])) or [(0, 0)] for title, rows in content.items()}
     best = max(map(max, scores.values()), default=(0, 0))
     titles = [title for title in scores if plain(title) == plain(stem) and any(max(scores[title]))]
     titles = titles or [title for title in scores if max(scores[title]) == best]
@@ -184,7 +191,7 @@ def _sheet_rows(sheets: Sheets, score: _Score) -> tuple[str, list[Row], list[Row
         return "", [], []
     if len(titles) > 1 and any(best):
         raise Place(sheets.name).refusal(f"the sheets {listing(titles)} all fit; name the right one {quoted(stem)}")
-    rows = [Row(line, list(map(trimmed, cells))) for line, cells in enumerate(sheets.rows[titles[0]], 1)]
+    rows = [Row(line, list(map(trimmed, cells))) for line, cells in enumerate(content[titles[0]], 1)]
     first = scores[titles[0]].index(max(scores[titles[0]]))
     return titles[0], rows[:first], rows[first:]
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dhngen.tables.dates import is_time_of_day
+from dhngen.tables.dates import is_time_of_day, is_timestamp
 from dhngen.tables.errors import quoted
 from dhngen.tables.table import Table, loosely, plain
 from dhngen.tables.units import bracketed, conversion, suffixed
@@ -100,8 +100,10 @@ def find_time_columns(table: Table, ids: Iterable[str] = (), chosen: int | None 
     end = max(ends, key=lambda at: ":" in _sample(table, at), default=None)
     utc = next((at for at, role in roles.items() if role == ("start", "UTC") and at not in start), None)
     # ENTSO-E and Nord Pool put the day first, which a file of one day cannot show.
-    day_first = plain(titles[first]).startswith("mtu") or (not titles[start[0]] and plain(titles[start[-1]]) == "hours")
-    exported = any(map(_SMARD.search, titles)) or table.title.startswith("Elspot Prices")
+    nord_pool = table.title.startswith("Elspot Prices") or {"Hours", "SYS"} <= set(titles)
+    by_hours = plain(titles[start[-1]]) == "hours" and (nord_pool or not titles[start[0]])
+    day_first = plain(titles[first]).startswith("mtu") or by_hours
+    exported = nord_pool or any(map(_SMARD.search, titles))
     if zone is None and exported and plain(titles[first]) != "time":
         zone = _CLOCKS["cet"]
     return TimeColumns(start, end, None, zone, "dmy" if day_first else None, utc, others)
@@ -129,7 +131,8 @@ def _sample(table: Table, column: int) -> str:
 def _with_partner(table: Table, first: int, roles: dict[int, tuple[str, str | None]]) -> tuple[int, ...]:
     """A column of dates with that of the times of day, or the other way round."""
     if is_time_of_day(_sample(table, first)):
-        days = [at for at, (role, _) in roles.items() if role == "day"] or ([] if table.header.cells[0] else [0])
+        days = [at for at, (role, _) in roles.items() if role == "day"]
+        days = days or ([0] if not table.header.cells[0] or is_timestamp(_sample(table, 0)) else [])
         return (*[at for at in days if at != first][:1], first)
     if ":" in _sample(table, first).removesuffix("T00:00:00"):
         return (first,)

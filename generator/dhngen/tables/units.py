@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 CURRENCIES = ("eur", "dkk", "sek", "nok", "gbp", "chf", "pln", "czk", "huf", "ron", "bgn", "usd", "uah")
@@ -24,6 +24,12 @@ _SIMPLE = {name: (quantity, size) for quantity, sizes in _SIZES.items() for name
 _ZERO_C = {"k": -273.15, "kelvin": -273.15, "f": -160 / 9, "degf": -160 / 9}
 _SYMBOLS = str.maketrans({"€": "eur", "£": "gbp", "$": "usd", "_": "/"} | dict.fromkeys(" ()[]°º*·⋅^."))
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+
+_WORDS = re.compile(r"[^\s_,.:;/()\[\]-]+")
+_HUMPS = re.compile(  # where the words of HeatMWhTotal and PriceDKKperMWh meet
+    r"(?<=[a-z])(?=kW|[A-Z])(?!(?<=k)W)|(?<=[kKMG][WJ])(?=[A-Z][a-z])|(?<=[A-Z]{3})(?!Wh)(?=[A-Z][a-z]|per|[kMG]W)"
+)
+_RATING = re.compile(r"\d ?[kMG]Wh?\b", re.IGNORECASE)
 
 
 class Unit(NamedTuple):
@@ -88,7 +94,39 @@ def suffixed(title: str) -> Iterable[tuple[str, str]]:
             yield title[: cut.start()], title[cut.end() :]
 
 
+def placed(title: str) -> Iterator[tuple[str, str]]:
+    """Each known unit among a header's words, after the header without it: heat_mw_delivered, PriceDKKWest."""
+    words = _WORDS.findall(_HUMPS.sub(" ", title))
+    at = 0
+    while at < len(words):
+        runs = (words[at:end] for end in range(min(at + 3, len(words)), at, -1))
+        run = next((run for run in runs if parse_unit(_spelt(run))), [])
+        if run:
+            yield " ".join(words[:at] + words[at + len(run) :]), _spelt(run)
+        at += len(run) or 1
+
+
+def _spelt(words: list[str]) -> str:
+    return re.sub("/(per|pro)/", "/", "/".join(words), flags=re.IGNORECASE)
+
+
 def unit_of(title: str) -> str:
     """The unit of a header whose name is free, where an ending such as that of house_w or load_min proves nothing."""
     endings = (unit for _, unit in suffixed(title) if len(unit) > 1 and not conversion(unit, "h"))
     return bracketed(title)[1] or next(endings, "")
+
+
+def units_of(title: str, wanted: str) -> list[str]:
+    """All that a header whose name is free may say of the unit of a column that should be in `wanted`.
+
+    A word inside it may belong to the name, as in bar_street or Kr.sand. So it counts only if it fits, or is a
+    currency or a ratio. Beside a unit in brackets, one that follows a number is a rating: "Boiler 5 MW [kW]".
+    """
+    units = [unit_of(title)]
+    name = _RATING.sub("", title) if bracketed(title)[1] else title
+    for _, unit in (found for part in re.split(r"[][()]", name) for found in placed(part)):
+        is_money = unit.lower() in CURRENCIES and wanted.startswith("EUR")
+        if re.search(r"\w\w", unit) and (conversion(unit, wanted) or is_money or "/" in unit):
+            units.append(unit)
+    distinct = {parse_unit(unit) or unit: unit for unit in reversed(units) if unit}
+    return list(reversed(distinct.values()))

@@ -1,6 +1,9 @@
 """The cells of a table that was saved as a web page, which is what some downloads named .xls are."""
 
+import re
 from html.parser import HTMLParser
+
+_START = re.compile(r"\s*(<\?xml[^>]*>\s*)?<(html|!doctype html|!--|head|meta|style|body|div|table)", re.IGNORECASE)
 
 
 class _Cells(HTMLParser):
@@ -25,10 +28,10 @@ class _Cells(HTMLParser):
             self.rows[-1][-1] += data
 
 
-def page_rows(text: str) -> list[list[str]]:
-    """The rows of all its tables; none if the text is no web page."""
-    if not text.lstrip()[:14].lower().startswith(("<html", "<!doctype html", "<table")):
-        return []
+def page_rows(text: str) -> list[list[str]] | None:
+    """The rows of all its tables, or None if the text is no web page."""
+    if not _START.match(text):
+        return None
     cells = _Cells()
     cells.feed(text)
     return cells.rows

@@ -52,7 +52,6 @@ def town(tmp_path, series=""):
         ),
         ("gas.cop=3", "", '"gas" buys power, but power has no price'),
         ("gas.power_to_heat=0.5", "", '"gas" sells power, but'),
-        ("gas.min_heat_kw=500", "", "min_heat_kw (500) must not be above max_heat_kw (400)"),
         ("gas.min_heat_kw=50 gas.max_heat_kw=", "", "needs a finite max_heat_kw"),
         ("gas.start_cost_eur=5 gas.max_heat_kw=inf", "", "start_cost_eur needs a finite"),
         ("gas.min_heat_kw=50", "sources.gas.max_heat_kw 400 inf 400 400", "no limit at 10 h"),
@@ -88,6 +87,7 @@ def test_a_contradiction_is_one_error(tmp_path, changes, series, message):
         ("", "sources.*.source_temperature_c 8 8 8 8", "none of the rows that * stands for uses"),
         ("gas.start_cost_eur=5 gas.min_down_h=2", "", "evade start_cost_eur and min_down_h"),
         ("gas.min_heat_kw=300", "sources.gas.max_heat_kw 200 0 250 400", "(at most 250), so it is never on"),
+        ("gas.min_heat_kw=500", "", "min_heat_kw (500) is above max_heat_kw (400), so it is never on"),
         ("waste.min_heat_kw=101", "", "never start or stop"),
         ("gas.min_heat_kw=50 gas.min_up_h=2.5", "", "rounded up to 3 h"),
         ("waste.max_supply_temperature_c=50", "", '"waste": 50 °C is too cold'),
@@ -142,14 +142,14 @@ def test_one_of_several_plants_may_be_too_cold():
 
 def test_contradictions_come_together_with_their_places(tmp_path):
     files = {
-        "sources.csv": "id,plant,cost_eur_mwh,cop,min_heat_kw,max_heat_kw\na,main,1,3,,\nb,main,1,,9,8\nc,main,x,,,\n",
+        "sources.csv": "id,plant,cost_eur_mwh,cop,min_heat_kw,max_heat_kw\na,main,1,3,,\nb,main,1,,9,\nc,main,x,,,\n",
         "stores.csv": "id,plant,capacity_kwh,initial_kwh\ntank,main,1,2\n",
     }
     with pytest.raises(InputError) as caught:
         read_instance(instance(tmp_path, files))
     assert [(problem.file, problem.line, problem.column) for problem in caught.value.problems] == [
         ("sources.csv", 2, "cop"),
-        ("sources.csv", 3, "min_heat_kw"),
+        ("sources.csv", 3, "max_heat_kw"),
         ("sources.csv", 4, "cost_eur_mwh"),
         ("stores.csv", 2, "initial_kwh"),
     ]

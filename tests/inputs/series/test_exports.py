@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import openpyxl
 import pytest
 
 from dhngen.inputs.reader import read_instance
@@ -225,3 +226,94 @@ def test_a_change_of_resolution_within_the_horizon(tmp_path, layout, keys):
     for lost in ([23], [25], [40, 41, 42]):
         kept = [row for number, row in enumerate(rows) if number not in lost]
         assert "a gap from" in refusal(exported(tmp_path, layout(kept), keys), plan("2025-09-30 22:00", 26))
+
+
+def downloaded(tmp_path, file, keys):
+    """An instance that reads its gas price from a file which is yet to be written."""
+    files = {"demand.csv": "time_h,school,flats\n0,90,90\n48,90,90\n"}
+    return instance(tmp_path, files, [f'key = "{GAS}"\nfile = "{file}"\n{keys}'])
+
+
+def yearly_nord_pool(rows):
+    yield ["Elspot Prices in EUR/MWh", "", "", "", ""]
+    yield ["Data was last updated 31-12-2025", "", "", "", ""]
+    yield ["", "Hours", "Kr.sand", "Tromsø", "FRE"]
+    for start, end, price in on_the_wall(rows):
+        yield [f"{start:%d-%m-%Y}", f"{start:%H}\xa0-\xa0{end:%H}", *[comma(price) if price else ""] * 2, ""]
+
+
+def as_page(rows):
+    body = "".join("<tr>" + "".join(f'<td style="">{cell}</td>' for cell in row) + "</tr>" for row in rows)
+    return f"\r\n<html>\r\n\t<body><table>{body}</table></body></html>"
+
+
+NORD_POOL_FORMS = {
+    "semicolons": ("prices-2025.csv", lambda rows: "\r\n".join(";".join(row) for row in rows)),
+    "commas": ("prices-2025.csv", lambda rows: "\r\n".join(",".join(f'"{cell}"' for cell in row) for row in rows)),
+    "page": ("prices-2025.xls", as_page),
+}
+
+
+@pytest.mark.parametrize("day", DAYS)
+@pytest.mark.parametrize(("form", "area"), zip(NORD_POOL_FORMS, ["Tromsø", "Kr.sand", "Tromsø"], strict=True))
+def test_nord_pools_yearly_file_in_windows_1252(tmp_path, form, area, day):
+    file, text = NORD_POOL_FORMS[form]
+    folder = downloaded(tmp_path, file, f'column = "{area}"')
+    (folder / file).write_bytes(text(yearly_nord_pool(periods(day, 30, HOUR))).encode("cp1252"))
+    network = read_instance(folder, plan(day, DAYS[day], ""))
+    assert gas(network, range(DAYS[day])) == list(range(100, 100 + DAYS[day]))
+    assert ['cp1252, which gives "Tromsø"' in warning for warning in network.warnings] == [True]
+
+
+@pytest.mark.parametrize("keys", ["", 'time = "Hours"', 'time = "datetime"'])
+def test_that_file_without_its_title(tmp_path, keys):
+    folder = downloaded(tmp_path, "prices-2025.csv", f'column = "SYS"\n{keys}')
+    rows = [["datetime", "Hours", "SYS", "SE1", "FRE"], *list(yearly_nord_pool(periods("2025-03-30", 23, HOUR)))[3:]]
+    (folder / "prices-2025.csv").write_bytes("\n".join(map(";".join, rows)).encode("cp1252"))
+    network = read_instance(folder, plan("2025-03-30", 23, ""))
+    assert (gas(network, range(23)), network.warnings) == (list(range(100, 123)), ())
+
+
+def test_a_download_that_excel_has_saved_without_its_table(tmp_path):
+    folder = downloaded(tmp_path, "prices.xls", "")
+    (folder / "prices.xls").write_text('<html>\n<head><meta name="Excel Workbook Frameset"></head></html>')
+    assert "download it again" in refusal(folder, plan())
+
+
+def old_entsoe_sheet(rows):
+    rows = list(on_the_wall(rows))
+    span = f"{rows[0][0]:%d.%m.%Y %H:%M} - {rows[-1][1]:%d.%m.%Y %H:%M} - CET/CEST"
+    yield from (["Day-ahead Prices"], ["Day-ahead Prices [12.1.D]"], [span], [])
+    yield from (["MTU", "BZN|NL"], ["", "Day-ahead Price", "Currency"], ["", "[EUR/MWh]"])
+    for start, end, price in rows:
+        if start.hour == start.minute == 0 and start != rows[0][0]:
+            yield from ([], [f"{start:%d.%m.%Y}"], [])
+        yield [f"{start:%H:%M} - {end:%H:%M}", *([f"{price:.2f}", "EUR"] if price else [])]
+
+
+def new_entsoe_sheet(rows):
+    lines = [line.strip('"').split('","') for line in new_entsoe(rows)][1::2]
+    yield from (["Energy Prices"], ["Energy Prices [12.1.D]"], ["01/01/2025 00:00 - 01/01/2026 00:00 (CET/CEST)"], [])
+    yield from (["MTU", "BZN|DE-LU"], ["MTU", "Sequence 2", "Sequence 1"], ["MTU", *["Day-ahead (EUR/MWh)"] * 2])
+    yield from ([line[0], 1, float(line[3])] for line in lines)
+
+
+@pytest.mark.parametrize("day", DAYS)
+@pytest.mark.parametrize(
+    ("layout", "step", "keys"),
+    [
+        (old_entsoe_sheet, HOUR, ""),
+        (old_entsoe_sheet, QUARTER, 'time = "MTU"\ncolumn = "Day-ahead Price"'),
+        (new_entsoe_sheet, QUARTER, 'column = "Sequence 1"'),
+    ],
+)
+def test_entsoes_workbooks(tmp_path, layout, step, keys, day):
+    folder, book = downloaded(tmp_path, "export.xlsx", keys), openpyxl.Workbook()
+    for row in layout(periods(day, 30, step)):
+        book.active.append(row)
+    book.save(folder / "export.xlsx")
+    network = read_instance(folder, plan(day, 30, ""))
+    time_h = np.arange(0, 30, step / HOUR)
+    assert gas(network, time_h) == (100 + time_h).tolist()
+    assert network.time.start == datetime.fromisoformat(day).replace(tzinfo=LOCAL).astimezone(UTC)
+    assert network.warnings == ()

@@ -183,7 +183,7 @@ def test_energy_becomes_power_by_its_period(tmp_path):
     rows = ["2024-01-24 00:00,2024-01-24 00:15,0.025,0.1", "2024-01-24 00:15,2024-01-24 23:59,2.375,0.2"]
     folder = instance(tmp_path, {"demand.csv": "\n".join(["from,to,school [MWh],flats [MW]", *rows])})
     network = read_instance(folder)
-    assert network.demand_kw(np.array([0, 0.25, 24])) == pytest.approx(np.array([[100, 100, 100], [100, 200, 200]]))
+    assert network.demand_kw(np.array([0, 0.25, 24])) == pytest.approx(np.array([[100, 100, 100], [100, 150, 200]]))
     assert content(read_back(network, tmp_path / "copy")) == content(network)
     folder = instance(tmp_path, {"demand.csv": "time_h,school [kWh],flats\n0,1,1\n24,1,1"})
     assert "give each row a period" in refusal(folder)
@@ -246,7 +246,9 @@ def test_any_mix_of_resolutions_is_kept_exactly_and_reads_back(tmp_path_factory,
         courses[key] = minutes[:-1] / 60, 50 + np.arange(len(minutes) - 1) % 3 / 4
         times = [datetime(2024, 1, 24) + timedelta(minutes=int(m)) if dated else m / 60 for m in minutes]
         rows = (f"{a},{b},{value}" for a, b, value in zip(times, times[1:], courses[key][1], strict=False))
-        files[f"{number}.csv"] = "\n".join(["from,to,value" if dated else "time_h,end_h,value", *rows])
+        last = f"{times[-1]},,50"  # without an end, so that the rows are readings
+        courses[key] = minutes / 60, np.append(courses[key][1], 50)
+        files[f"{number}.csv"] = "\n".join(["time,end,value" if dated else "time_h,end_h,value", *rows, last])
     tmp_path = tmp_path_factory.mktemp("mixed")
     network = read_instance(instance(tmp_path, files, [entry(k, file=f"{n}.csv") for n, k in enumerate(keys)]), DAY)
     time_h = np.arange(0.01, 24, 1 / 24)

@@ -107,11 +107,11 @@ def _sides(pipe: Record) -> Sequence[Side]:
     return SIDES if pipe["side"] == "both" else [pipe["side"]]
 
 
-def check_grid(tables: Tables, settings: Settings, findings: Findings) -> None:
-    """Whole steps, and a size that fits in memory. It only counts, so it answers at once for any grid."""
+def check_grid(tables: Tables, settings: Settings, findings: Findings) -> bool:
+    """Whole steps, and a size that fits in memory: False if it does not. It only counts, so it answers at once."""
     time, space = settings["time"], settings["space"]
     if not time.has("horizon_h", "step_s"):
-        return
+        return True
     steps = time["horizon_h"] * 3600 / time["step_s"]
     place = _most_recent(time.place("step_s"), time.place("horizon_h"))
     if round(steps) < 1 or not math.isclose(steps, round(steps), rel_tol=1e-9):
@@ -119,6 +119,7 @@ def check_grid(tables: Tables, settings: Settings, findings: Findings) -> None:
         findings.error(place, f"{cause}, but {steps:.10g}")
     elif steps > MAX_STEPS:
         findings.error(place, f"too large: {steps:,.0f} time steps, and the limit is {MAX_STEPS:,}; raise time.step_s")
+        return False
     elif space.has("cell_m"):
         pipes = [pipe.build() for pipe in tables["pipes"] if pipe.complete]
         size = _size(len(tables["nodes"]), pipes, space["cell_m"])
@@ -128,6 +129,8 @@ def check_grid(tables: Tables, settings: Settings, findings: Findings) -> None:
                 f"too large: {size:,} cells, nodes and pipes at {round(steps) + 1:,} time points are {states:,} "
                 f"states, and the limit is {MAX_STATES:,}; raise space.cell_m or time.step_s, or shorten the horizon",
             )
+            return False
+    return True
 
 
 def most_steps(network: Network) -> int:

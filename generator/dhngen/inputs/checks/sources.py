@@ -83,13 +83,10 @@ def _on_and_off(source: Record, values: OverTime, findings: Findings) -> None:
         first_h = time_h[most_kw.argmax()]
         cause = f"{rules[0]} needs a finite max_heat_kw, but there is no limit{values.when(first_h, most)}"
         findings.error(values.place(most, first_h), f"{source.label}: {cause}")
-    elif least_kw and least_kw > most_kw.max():
-        about = f"{source.label}: min_heat_kw ({least_kw:g})"
-        if not values.course(most):
-            findings.error(source.place("min_heat_kw"), f"{about} must not be above max_heat_kw ({most_kw[0]:g})")
-        elif most_kw.max() > 0:  # a series of zeros is an outage
-            cause = f"is above the series of max_heat_kw (at most {most_kw.max():g}), so it is never on"
-            findings.warn(source.place("min_heat_kw"), f"{about} {cause}")
+    elif least_kw and least_kw > most_kw.max() > 0:  # a limit of 0 is an outage
+        limit = "the series of max_heat_kw (at most " if values.course(most) else "max_heat_kw ("
+        cause = f"min_heat_kw ({least_kw:g}) is above {limit}{most_kw.max():g}), so it is never on"
+        findings.warn(source.place("min_heat_kw"), f"{source.label}: {cause}")
 
 
 def _steps(source: Record, step_h: float, findings: Findings) -> None:

@@ -20,6 +20,7 @@ from dhngen.tables.workbook import UncalculatedFormula
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 REMARKS = {"name", "label", "comment", "comments", "note", "notes", "remark", "remarks", "description", "address"}
+REMARKS |= {"bemerkung", "bemerkungen", "anmerkung", "kommentar", "notiz", "hinweis", "bemærkning"}
 _MAX_ID_LENGTH = 200
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dhngen.inputs.fields import DEMAND, PRICE, SERIES
-from dhngen.inputs.fields.records import REMARKS
 from dhngen.inputs.files.catalog import Catalog, Source
 from dhngen.inputs.series.downloads import (
     Entry,
@@ -14,16 +13,21 @@ from dhngen.inputs.series.downloads import (
     chosen_rows,
     columns_in,
     entry_text,
-    numeric_columns,
     where_text,
 )
 from dhngen.inputs.series.keys import Ids, Target, patterns, target_of
 from dhngen.inputs.series.values import Column, Reading
-from dhngen.inputs.series.wide_tables import id_columns, report_unmatched, says_when_or_how, series_table
+from dhngen.inputs.series.wide_tables import (
+    holds_no_values,
+    id_columns,
+    numeric_columns,
+    report_unmatched,
+    series_table,
+)
 from dhngen.tables.errors import Findings, Place, listing, quoted
-from dhngen.tables.table import Table, plain
+from dhngen.tables.table import Table
 from dhngen.tables.time_columns import TimeColumns, find_time_columns
-from dhngen.tables.units import bracketed, unit_of
+from dhngen.tables.units import bracketed, units_of
 
 
 @dataclass(eq=False)
@@ -157,12 +161,16 @@ class Gathering:
         table = self._read(source, [pattern.replace("ID", "*") for pattern in patterns()])
         offer = _Offer(table, find_time_columns(table), lambda title, cell: _choosing(offer, title, cell))
         for at, title in enumerate(table.header.cells):
-            if says_when_or_how(table, offer.time, at) or plain(title) in REMARKS or not (title or table.is_filled(at)):
+            if holds_no_values(table, offer.time, at) or not (title or table.is_filled(at)):
                 continue
             try:
                 target, unit = self._header_target(title, table.unit(at))
             except ValueError as error:
-                if source not in self._tables:
+                if source in self._tables:
+                    continue
+                if "." not in title and table.is_filled(at) and not numeric_columns(table, [at]):
+                    self._findings.warn(table.place(column=at), "holds no numbers, and is ignored", kind="header")
+                else:
                     self._findings.error(table.place(column=at), str(error), kind="header")
                 continue
             if source not in self._tables or not any(key in self._claims for key in target.keys):
@@ -202,7 +210,7 @@ class Gathering:
         priced = [] if found else columns_in(table, numeric_columns(table, extra), PRICE.unit)
         if len(priced) == len(keys) == 1:  # an export with one price, for a network with one source
             (name, key), at = next(iter(keys.items())), priced[0]
-            column = Column(at, PRICE, held=True, unit=unit_of(table.header.cells[at]))
+            column = Column(at, PRICE, held=True, units=tuple(units_of(table.header.cells[at], PRICE.unit)))
             self._claims[key].append(_Claim(_OWN_TABLE, offer, column, table.place(column=at)))
             self._findings.warn(table.place(column=at), f"is taken as the price of {quoted(name)}, the only source")
             return

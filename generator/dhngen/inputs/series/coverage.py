@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dhngen.inputs.series.gaps import LONGEST_BRIDGE_H
 from dhngen.inputs.series.spacing import GAP, SLACK_H, usual_steps_h, window_h
 from dhngen.inputs.series.timeline import Timeless, Timeline
 from dhngen.network.model import Time
@@ -33,8 +34,11 @@ class Coverage:
         naive = timeline.stamps is not None and timeline.stamps[0].tzinfo is None
         self._clock_hint = f"; if the clock was changed here, {ZONE_FIX}" if naive else ""
 
-    def needed(self, findings: Findings, *, held: bool) -> Needed:
-        """The rows from the last before the start to the first after the end."""
+    def needed(self, findings: Findings, *, held: bool, linear: bool) -> Needed:
+        """The rows from the last before the start to the first after the end.
+
+        Rows are `held` if each covers the time until the next. Short gaps are bridged if all columns are `linear`.
+        """
         timeline, end_h = self._timeline, self._time.horizon_h - SLACK_H
         time_h = timeline.time_h
         first_h, last_h = window_h(time_h, self._time.horizon_h)
@@ -59,8 +63,8 @@ class Coverage:
             # In a regular series, a row that has strayed from the horizon leaves a gap. In any other it shows here.
             self._check_order(rows if reach_h is not None else list(range(span[0], span[-1] + 1)), findings)
         if findings.errors == errors:
-            self._check_ends(rows, first_h, ended=bool(covered or closing), held=held, findings=findings)
-            self._check_gaps(rows if covered else [*rows, *closing[:1]], findings)
+            self._check_ends(rows, first_h, ended=bool(covered or closing), held=held and not linear, findings=findings)
+            self._check_gaps(rows if covered else [*rows, *closing[:1]], findings, linear=linear)
         sound = bool((np.diff(time_h[closing]) > 0).all())
         sound &= not any(row in timeline.unsure or timeline.rows[row].line in timeline.table.flaws for row in closing)
         return Needed(rows, closing if sound else [], reach_h if not held and last_h < end_h and covered else None)
@@ -95,7 +99,7 @@ class Coverage:
             cells = [[timeline.rows[row].cells[column] for row in same] for same in doubled]
             kinds = sorted({timeline.rows[row].cells[column] for row in rows})
             free = title and column not in self._values and column not in timeline.columns.all
-            if free and all(len(set(same)) > 1 for same in cells) and len(kinds) <= max(len(rows) / 2, len(cells[0])):
+            if free and all(len(set(same)) > 1 for same in cells) and len(kinds) <= 2 * max(map(len, doubled)):
                 labels[title] = kinds
         if labels:
             title = min(labels, key=lambda title: (not re.search(r"[^\W\d]", labels[title][0]), len(labels[title])))
@@ -128,19 +132,27 @@ class Coverage:
         elif not ended and timeline.stamps is not None and time_h[rows[-1]] < -SLACK_H:
             findings.warn(timeline.place(rows[-1]), f"the last row holds for the whole plan: {need}")
 
-    def _check_gaps(self, rows: list[int], findings: Findings) -> None:
+    def _check_gaps(self, rows: list[int], findings: Findings, *, linear: bool) -> None:
         timeline = self._timeline
         for earlier, later in pairwise(rows):
             earlier_h, later_h = timeline.time_h[[earlier, later]]
             end_h, step_h = timeline.end_h(earlier), self._step_h(earlier)
             if end_h is not None and later_h > end_h + SLACK_H:
-                why = f"after a period of {end_h - earlier_h:g} h"
+                missing_h, why = later_h - end_h, f"after a period of {end_h - earlier_h:g} h"
             elif end_h is None and step_h is not None and later_h - earlier_h > GAP * step_h:
-                why = f"in rows {step_h:g} h apart"
+                missing_h, why = later_h - earlier_h - step_h, f"in rows {step_h:g} h apart"
             else:
                 continue
             gap = f"a gap from {timeline.label(earlier)} to {timeline.label(later)}, {why}"
-            if timeline.stamps is None and end_h is None:  # leaving out typed hours is a way to draw a line
-                findings.warn(timeline.place(later), f"{gap}; it is bridged")
+            short = linear and missing_h <= LONGEST_BRIDGE_H + SLACK_H and not self._may_be_spring(later, missing_h)
+            if short or (timeline.stamps is None and end_h is None):  # leaving out typed hours is a way to draw a line
+                findings.warn(timeline.place(later), f"{gap}; it is bridged", kind="gaps")
             else:
                 findings.error(timeline.place(later), f"{gap}; add the missing rows{self._clock_hint}")
+
+    def _may_be_spring(self, row: int, missing_h: float) -> bool:
+        """Whether the gap before a row may be the hour that a clock skips. A bridge would shift all later rows."""
+        stamp = self._timeline.stamps[row] if self._timeline.stamps else None
+        if stamp is None or stamp.tzinfo is not None or abs(missing_h - 1) > SLACK_H:
+            return False
+        return stamp.month in (3, 4, 9, 10) and stamp.isoweekday() == 7 and stamp.hour <= 4

@@ -9,11 +9,12 @@ from dhngen.inputs.fields.records import Given, Record, make_record
 from dhngen.inputs.files.instance_toml import FILE
 from dhngen.inputs.series.keys import Target
 from dhngen.inputs.series.values import Column
-from dhngen.inputs.series.wide_tables import says_when_or_how, toml_text
+from dhngen.inputs.series.wide_tables import holds_no_values, numeric_columns, toml_text
+from dhngen.tables.entsoe import LEVELS
 from dhngen.tables.errors import Findings, Place, listing, quoted, suggestion
 from dhngen.tables.table import Table, plain
 from dhngen.tables.time_columns import TimeColumns, find_time_columns
-from dhngen.tables.units import bracketed, conversion, unit_of
+from dhngen.tables.units import bracketed, conversion, unit_of, units_of
 
 Where = tuple[tuple[str, tuple[str, ...]], ...]  # columns, each with the cells that it may have
 
@@ -82,7 +83,7 @@ def chosen_column(table: Table, time: TimeColumns, entry: Entry, target: Target)
     if download.column is not None:
         at = find_column(table, download.column, entry.record.place("column"))
     else:
-        others = [at for at in range(len(table.header.cells)) if not says_when_or_how(table, time, at)]
+        others = [at for at in range(len(table.header.cells)) if not holds_no_values(table, time, at)]
         numeric = numeric_columns(table, others)
         fitting = columns_in(table, numeric, target.field.unit) or numeric
         if not fitting:
@@ -91,17 +92,14 @@ def chosen_column(table: Table, time: TimeColumns, entry: Entry, target: Target)
             titles = listing([table.header.cells[at] for at in fitting])
             raise entry.record.place("file").refusal(f"say which column of {table.file} to read: {titles}")
         at = fitting[0]
-    column = target.column(at, unit_of(table.header.cells[at]))
+    column = target.column(at, *units_of(table.header.cells[at], target.field.unit))
     return replace(column, stated_unit=download.unit or "", factor=download.factor)
-
-
-def numeric_columns(table: Table, columns: Sequence[int]) -> list[int]:
-    return [at for at in columns if any(re.fullmatch(r"[-+−]?\d[\d.,]*", row.cells[at]) for row in table.rows)]
 
 
 def columns_in(table: Table, columns: Sequence[int], unit: str) -> list[int]:
     """Those that say that they are in this unit, or in one that can be converted to it."""
-    return [at for at in columns if conversion(table.unit(at) or unit_of(table.header.cells[at]), unit)]
+    stated = {at: [table.unit(at)] if table.unit(at) else units_of(table.header.cells[at], unit) for at in columns}
+    return [at for at in columns if any(conversion(each, unit) for each in stated[at])]
 
 
 def find_column(table: Table, name: str, place: Place) -> int:
@@ -112,6 +110,7 @@ def find_column(table: Table, name: str, place: Place) -> int:
         lambda title: plain(title) == plain(name),
         lambda title: plain(bracketed(title)[0]) == plain(name) or plain(title.partition("(")[0]) == plain(name),
         lambda title: bool(unit_of(name)) and plain(title).startswith(plain(name)),
+        lambda title: any(plain(name) in (plain(part), plain(bracketed(part)[0])) for part in title.split(LEVELS)),
     ):
         found = [at for at, title in enumerate(titles) if same(title)]
         if len(found) == 1:

@@ -25,8 +25,8 @@ class Target(NamedTuple):
     is_limit: bool = False
     for_all: bool = False  # it was written with *
 
-    def column(self, at: int, unit: str = "") -> Column:
-        return Column(at, self.field, self.held, self.is_limit, unit)
+    def column(self, at: int, *units: str) -> Column:
+        return Column(at, self.field, self.held, self.is_limit, units)
 
 
 def varying_target(part: str, column: str, keys: Sequence[str] = (), *, for_all: bool = False) -> Target:

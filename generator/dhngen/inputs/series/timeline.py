@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -41,6 +42,14 @@ class Timeline:
     stamps: list[datetime] | None = None
     start: datetime | None = None
     unsure: dict[int, str] = field(default_factory=dict)  # rows in an hour that the clock repeats, but not the file
+
+    @cached_property
+    def has_periods(self) -> bool:
+        """The ends that dhngen writes beside readings, all but the last, only show that no row is missing."""
+        end = self.columns.end
+        if end is not None and self.table.header.cells[end] in ("end", "end_h") and not self.rows[-1].cells[end]:
+            return False
+        return any(self.end_h(row) is not None for row in (0, len(self.rows) // 2, len(self.rows) - 1))
 
     def place(self, row: int | Row) -> Place:
         return self.table.place(row if isinstance(row, Row) else self.rows[row], self.columns.start[0])

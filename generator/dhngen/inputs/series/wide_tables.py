@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dhngen.inputs.fields import Field
+from dhngen.inputs.fields.records import REMARKS
 from dhngen.inputs.series.values import UNIT_COLUMNS, Column, Reading, joined, read_courses
 from dhngen.network.model import Network, Series
 from dhngen.tables.errors import Findings, listing, nearest, quoted
 from dhngen.tables.frames import frame_sheets
 from dhngen.tables.table import Table, loosely, plain, read_table, with_units
 from dhngen.tables.time_columns import OTHER_TIME_NAMES, TIME_NAMES, TimeColumns, find_time_columns
-from dhngen.tables.units import bracketed, suffixed
+from dhngen.tables.units import bracketed, placed, suffixed
 from dhngen.tables.workbook import Sheets
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def table_series(
         time = find_time_columns(table, fields)
         found, extra = id_columns(table, time, fields, findings)
         report_unmatched(table, extra, [name for name in fields if name not in found], findings, required, bool(found))
-        columns = {name: Column(at, fields[name], unit=unit) for name, (at, unit) in found.items()}
+        columns = {name: Column(at, fields[name], units=(unit,)) for name, (at, unit) in found.items()}
         reading = Reading(table, time, columns, lambda title, cell: f"keep the rows of one, such as {quoted(cell)}")
         courses, _ = read_courses(reading, network.time, network.files, findings)
     findings.raise_errors()
@@ -84,6 +85,7 @@ def id_columns(
         name, unit = bracketed(title)
         ways = [(name, unit), (f"{name}_{unit.replace('/', '_')}", unit), *suffixed(title)]
         ways += [(match[1], match[2]) for match in [re.fullmatch(r"(.*?) ?\((.*)\)", title)] if match]
+        ways += [way for way in placed(title) if len(way[1]) > 1] if at not in bare else []
         for name, unit in ways if at not in bare else []:
             if (found := meant(name)) and found not in taken:
                 matches[at] = (found, unit)
@@ -92,13 +94,20 @@ def id_columns(
     for at, (name, unit) in sorted(matches.items()):
         if columns.setdefault(name, (at, unit))[0] != at:
             findings.error(table.place(column=at), f"{quoted(name)} has two columns", kind="header")
-    extra = [at for at in titles if at not in matches and not says_when_or_how(table, time, at)]
+    extra = [at for at in titles if at not in matches and not holds_no_values(table, time, at)]
     return {name: columns[name] for name in known if name in columns}, extra
 
 
-def says_when_or_how(table: Table, time: TimeColumns, column: int) -> bool:
-    """Whether a column holds no values, but their times or their unit."""
-    return column in time.all or plain(table.header.cells[column]) in UNIT_COLUMNS
+def holds_no_values(table: Table, time: TimeColumns, column: int) -> bool:
+    """Whether a column holds their times, their unit, or remarks."""
+    title = table.header.cells[column]
+    if column in time.all or plain(title) in UNIT_COLUMNS or plain(title) in REMARKS:
+        return True
+    return not REMARKS.isdisjoint(re.split(r"[\W_]+", title.casefold())) and not numeric_columns(table, [column])
+
+
+def numeric_columns(table: Table, columns: Sequence[int]) -> list[int]:
+    return [at for at in columns if any(re.fullmatch(r"[-+−]?\d[\d.,]*", row.cells[at]) for row in table.rows)]
 
 
 def report_unmatched(
