@@ -102,6 +102,7 @@ def test_periods_keep_their_total(tmp_path, unit, start, hours, kwh):
     assert content(read_back(network, tmp_path / "copy")) == content(network)
 
 
+@pytest.mark.slow
 @settings(max_examples=25, phases=[Phase.generate])
 @given(
     st.lists(st.tuples(st.sampled_from([5, 15, 60, 100, 435]), st.integers(0, 300)), min_size=1, max_size=30),

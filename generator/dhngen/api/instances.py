@@ -123,10 +123,10 @@ def import_network(
     tolerance: float | None = None,
     crs: str | None = None,
 ) -> str:
-    """Make an instance folder of pandapipes, dhnx, opendhn or geojson files.
+    """Make an instance folder of pandapipes, dhnx, opendhn, geojson, shapefile or geopackage files.
 
-    Returns what was assumed and what is missing. For geojson, `map` names the property that holds a column, as in
-    {"dn": "NENNWEITE"}; ends within `tolerance` metres (1) are joined; and `crs` replaces the file's reference system.
+    Returns what was assumed and what is missing. For the last three, `map` names the property that holds a column, as
+    in {"dn": "NENNWEITE"}; ends within `tolerance` metres (1) are joined; and `crs` replaces the files' own system.
     """
     from dhngen.importers import import_network
 

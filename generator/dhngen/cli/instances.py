@@ -38,10 +38,10 @@ def new(folder: Path) -> None:
     "pairs",
     multiple=True,
     metavar="COLUMN=PROPERTY",
-    help="geojson: the property that holds a column. Repeatable.",
+    help="GIS layers: the property that holds a column. Repeatable.",
 )
-@click.option("--tolerance", type=float, metavar="METRES", help="geojson: join what lies this close (default: 1).")
-@click.option("--crs", metavar="NAME", help="geojson: the reference system, such as EPSG:25832, if not the file's.")
+@click.option("--tolerance", type=float, metavar="METRES", help="GIS layers: join what lies this close (default: 1).")
+@click.option("--crs", metavar="NAME", help="GIS layers: the reference system, such as EPSG:25832, if not the file's.")
 def import_(
     format: str, path: Path, out: Path, pairs: tuple[str, ...], tolerance: float | None, crs: str | None
 ) -> None:

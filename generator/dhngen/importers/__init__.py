@@ -1,11 +1,13 @@
 """Turns other tools' files into an instance folder."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 from dhngen.importers import dhnx, opendhn
 from dhngen.importers.assembly.network import assemble
 from dhngen.importers.gis import reader as gis
+from dhngen.importers.gis.files import SUFFIXES
 from dhngen.importers.pandapipes import reader as pandapipes
 from dhngen.importers.survey import ImportReport, Notes, Survey
 from dhngen.inputs.reader import read_instance
@@ -20,7 +22,7 @@ _READERS: dict[str, Callable[..., Survey]] = {
     "pandapipes": pandapipes.read_survey,
     "dhnx": dhnx.read_survey,
     "opendhn": opendhn.read_survey,
-    "geojson": gis.read_survey,
+    **{format: partial(gis.read_survey, format) for format in SUFFIXES},
 }
 REPORT_FILE = "import-report.txt"
 
@@ -38,8 +40,8 @@ def import_network(
     path, out = Path(path), Path(out)
     options = {"map": map or None, "tolerance": tolerance, "crs": crs}
     options = {name: value for name, value in options.items() if value is not None}
-    if options and format != "geojson":
-        raise InputError(f"only geojson takes {' and '.join(options)}, and {format} does not")
+    if options and format not in SUFFIXES:
+        raise InputError(f"{format} takes no {' or '.join(options)}; only {', '.join(SUFFIXES)} do")
     if not path.exists():
         raise InputError(f"{path} does not exist")
     require_vacant(out)

@@ -285,4 +285,4 @@ def test_other_files_are_refused(tmp_path, text):
 
 
 def test_other_formats_take_no_options(tmp_path):
-    assert "only geojson takes tolerance" in refusal("dhnx", tmp_path, tmp_path, tolerance=2)
+    assert "dhnx takes no tolerance" in refusal("dhnx", tmp_path, tmp_path, tolerance=2)

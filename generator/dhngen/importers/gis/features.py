@@ -1,4 +1,4 @@
-"""The features of GeoJSON files, as they are written."""
+"""Layers and their features as they are written, and GeoJSON, whose form of a feature serves for all formats."""
 
 import json
 from collections.abc import Iterator
@@ -13,9 +13,6 @@ from dhngen.tables.decoding import read_json
 from dhngen.tables.errors import Findings, InputError, Place, quoted
 from dhngen.tables.table import plain
 
-_SUFFIXES = (".geojson", ".json")
-_SAVE = "export the layer as GeoJSON"
-
 
 @dataclass(frozen=True, eq=False)
 class Feature:
@@ -28,6 +25,7 @@ class Feature:
     lines: list[Floats]
     points: list[Floats]
     other_shapes: list[str]
+    may_be_cut: bool = False  # the names of its properties may have passed through a shapefile
 
     @property
     def name(self) -> str:
@@ -45,7 +43,8 @@ class Feature:
 
 @dataclass(frozen=True)
 class Layer:
-    file: str
+    file: str  # as messages name it
+    name: str
     crs: str | None
     features: list[Feature]
 
@@ -58,33 +57,18 @@ def as_text(value: Any) -> str:
     return "" if text.lower() in ("null", "<null>") else text
 
 
-def read_layers(path: Path, findings: Findings) -> list[Layer]:
-    """A file, or each one in a folder."""
-    files = sorted(each for each in path.iterdir() if each.suffix.lower() in _SUFFIXES) if path.is_dir() else [path]
-    if not files:
-        raise InputError(f"{path} holds no file that ends in {' or '.join(_SUFFIXES)}; {_SAVE}")
-    layers = []
-    for file in files:
-        with findings.collecting():
-            layers.append(_layer(file, findings))
-    findings.raise_errors()
-    return layers
-
-
-def _layer(path: Path, findings: Findings) -> Layer:
+def geojson_layer(path: Path, findings: Findings, advice: str) -> Layer:
     place = Place(path.name)
-    if path.suffix.lower() in (".shp", ".gpkg", ".zip", ".kml", ".dxf"):
-        raise place.refusal(f"is not GeoJSON; {_SAVE}")
-    content = read_json(path, findings, _SAVE)
+    content = read_json(path, findings, advice)
     kind = content.get("type") if isinstance(content, dict) else None
     entries = [content] if kind == "Feature" else content.get("features") if kind == "FeatureCollection" else None
     if not isinstance(entries, list):
-        raise place.refusal(f"is no FeatureCollection; {_SAVE}")
+        raise place.refusal(f"is no FeatureCollection; {advice}")
     features = []
     for number, entry in enumerate(entries, 1):
         with findings.collecting():
-            features.append(_feature(path.name, number, entry))
-    return Layer(path.name, _crs(content.get("crs"), place), features)
+            features.append(feature_of(path.name, number, entry))
+    return Layer(path.name, path.stem, _crs(content.get("crs"), place), features)
 
 
 def _crs(member: Any, place: Place) -> str | None:
@@ -96,7 +80,7 @@ def _crs(member: Any, place: Place) -> str | None:
     return json.dumps(member)  # a link, which is not followed: it fails as a name, unless another is given
 
 
-def _feature(file: str, number: int, entry: Any) -> Feature:
+def feature_of(file: str, number: int, entry: Any) -> Feature:
     if not isinstance(entry, dict) or not isinstance(entry.get("properties") or {}, dict):
         raise Place(file).refusal(f"feature {number} is no object with a geometry and properties")
     feature = Feature(file, number, entry.get("id"), entry.get("properties") or {}, [], [], [])
@@ -122,7 +106,7 @@ def _shapes(geometry: Any) -> Iterator[tuple[str, Any]]:
             yield from _shapes(member)
     else:
         parts = geometry["coordinates"] if kind.startswith("Multi") else [geometry["coordinates"]]
-        yield from ((kind.removeprefix("Multi"), part) for part in parts if part != [])
+        yield from ((kind.removeprefix("Multi"), part) for part in parts if part not in ([], ()))
 
 
 def _positions(coordinates: Any) -> Floats:

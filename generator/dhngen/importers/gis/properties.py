@@ -14,6 +14,7 @@ from dhngen.tables.table import plain
 
 _DN = Field("dn", "", "The nominal size.", kind="text")
 _KIND = Field("kind", "", "What a point is.", kind="text")
+_CUT = 10  # the letters that a shapefile keeps of a name
 _NOMINAL = re.compile(r"(?:DN)?[\s_-]*(\d+)(?:[.,]0*)?(?:\s*/\s*\d+)?", re.IGNORECASE)  # after a slash, the casing
 
 
@@ -33,6 +34,12 @@ COLUMNS = {
 }
 
 
+def _cut_name(table: str, column: str) -> str | None:
+    """What a shapefile leaves of a column's name, if that still tells it from the others and from a common word."""
+    alike = [other for other in COLUMNS[table] if other[:_CUT] == column[:_CUT]]
+    return column[:_CUT] if len(column) > _CUT and len(alike) == 1 and column[:_CUT] != "temperatur" else None
+
+
 class Properties:
     """Reads features, and remembers which of their properties it has used."""
 
@@ -40,6 +47,7 @@ class Properties:
         self._names = {plain(name): name for feature in features for name in feature.properties}
         self._mapped: dict[tuple[str, str], str] = {}
         self._used = {"name", "id"}
+        self.completed: dict[str, str] = {}  # the columns that cut names were taken for
         # What is said of one table goes before what is said of all.
         for key, name in sorted(mapped.items(), key=lambda pair: pair[0].partition(".")[0] in COLUMNS):
             table, _, column = key.partition(".") if key.partition(".")[0] in COLUMNS else ("", "", key)
@@ -47,6 +55,8 @@ class Properties:
             if not (targets := [pair for pair in known if plain(pair[1]) == plain(column)]):
                 hint = suggestion(column, [field for _, field in known]) or "; docs/formats.md lists them"
                 raise InputError(f"--map {key}={name}: {quoted(column)} is no column that a feature can give{hint}")
+            if plain(name) not in self._names and name[:_CUT].lower() in map(str.lower, self._names.values()):
+                name = name[:_CUT]
             if plain(name) not in self._names:
                 hint = suggestion(name, self._names.values()) or f"; there are {listing([*self._names.values()], 30)}"
                 raise InputError(f"--map {key}={name}: no feature has the property {quoted(name)}{hint}")
@@ -64,6 +74,12 @@ class Properties:
                 raise feature.refusal(f"{listing([key for key, _ in found])} are both {column}; choose with --map")
             if filled := [(key, value) for key, value in found if as_text(value)]:
                 return filled[0]
+        if feature.may_be_cut and (cut := _cut_name(table, column)) and plain(cut) not in taken:
+            for key, value in feature.properties.items():
+                if key.lower() == cut:
+                    self._used.add(plain(key))
+                    self.completed[key] = column
+                    return (key, value) if as_text(value) else None
         return None
 
     def kind(self, feature: Feature) -> str:
@@ -79,6 +95,9 @@ class Properties:
                 name, value = found
                 if column.startswith("diameter") and as_text(value).upper().startswith("DN"):
                     column, field = _DN.name, _DN
+                elif feature.may_be_cut and name.lower() == column == "diameter_m" and _is_in_mm(value):
+                    column, field = "diameter_mm", COLUMNS[table]["diameter_mm"]
+                    self.completed[name] = column
                 try:
                     row[column] = _value(field, value)
                 except ValueError as error:
@@ -93,6 +112,14 @@ class Properties:
     @property
     def unused(self) -> list[str]:
         return [name for key, name in self._names.items() if key not in self._used]
+
+
+def _is_in_mm(diameter: Any) -> bool:
+    """A shapefile cuts diameter_mm to diameter_m. The ranges of the two tell them apart."""
+    try:
+        return bool(parse_number(as_text(diameter)) > COLUMNS["pipes"]["diameter_m"].allowed.high)
+    except ValueError:
+        return False
 
 
 def _value(field: Field, value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""GeoJSON: lines are trenches, and points are consumers and plants."""
+"""Layers from a GIS: lines are trenches, and points are consumers and plants."""
 
 import math
 from collections import Counter, defaultdict
@@ -23,6 +23,7 @@ _LENGTH_DOUBT = 1.25  # a given length that is off the drawn one by more than th
 
 
 def read_survey(
+    format: str,
     path: Path,
     notes: Notes,
     map: Mapping[str, str] | None = None,
@@ -31,7 +32,7 @@ def read_survey(
 ) -> Survey:
     if not (isinstance(tolerance, int | float) and 0 <= tolerance <= 1000):
         raise InputError(f"the tolerance is from 0 to 1000 m, not {tolerance}")
-    drawing = read_drawing(path, map or {}, crs, notes)
+    drawing = read_drawing(path, format, map or {}, crs, notes)
     lines = [Line(each.positions, each.row["side"]) for each in drawing.lines]
     layout = snapped(lines, np.concatenate([point.positions for point in drawing.points]), tolerance)
     if layout.gaps_m:

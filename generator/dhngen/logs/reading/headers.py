@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from dhngen.inputs.fields.records import REMARKS
-from dhngen.inputs.series.downloads import find_column, numeric_columns
+from dhngen.inputs.series.downloads import find_column
+from dhngen.inputs.series.wide_tables import numeric_columns
 from dhngen.logs.reading.finding import Source
 from dhngen.logs.reading.quantities import Layout, Quantity, converting, titled
 from dhngen.logs.reading.settings import FILE, SECTION, Tag
