@@ -33,7 +33,10 @@ def _duties_of(result: Result) -> Duties | None:
     if not needs_duties(network) and all(np.isinf(source.ramp_kw_h) for source in network.sources):
         return None
     charge_kw = by_thing(result, "stores", "charge_kw") if network.stores else np.zeros((0, len(time_h)))
-    return Duties(time_h, charge_kw, 1.0 * by_thing(result, "sources", "on"), by_thing(result, "sources", "heat_kw"))
+    heat_kw = by_thing(result, "sources", "heat_kw")
+    # The first release wrote no column `on`, and had no source for which it counts.
+    on = 1.0 * by_thing(result, "sources", "on") if needs_duties(network) else np.ones(heat_kw.shape)
+    return Duties(time_h, charge_kw, on, heat_kw)
 
 
 def duties_beside(schedule: object, network: Network) -> Duties | None:
