@@ -9,10 +9,10 @@ import time
 import pytest
 
 from dhngen.inputs.describe import describe
-from dhngen.inputs.example import write_example
 from dhngen.inputs.fields import SECTIONS, TABLES
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.reference_tables import renewed
+from dhngen.inputs.writer import write_example
 from dhngen.network.model import Pipe
 from dhngen.tables.errors import InputError, Problem
 from support import CASES, ROOT, copy_case, outside_data

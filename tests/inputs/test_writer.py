@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dhngen.inputs.reader import read_instance
-from dhngen.inputs.writer import guard, unguard, write_instance
+from dhngen.inputs.writer import write_instance
 from dhngen.network.model import (
     Consumer,
     Electricity,
@@ -25,6 +25,7 @@ from dhngen.network.model import (
     Water,
     Weather,
 )
+from dhngen.tables.guarding import guard, unguard
 from support import CASES
 
 TRICKY = [

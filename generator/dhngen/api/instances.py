@@ -108,7 +108,7 @@ def check(instance: Instance = "aroma", *, log: str | Path | None = None) -> str
 
 def new(folder: str | Path) -> Path:
     """Write a small commented example to start from. The folder must be new or empty."""
-    from dhngen.inputs.example import write_example
+    from dhngen.inputs.writer import write_example
 
     write_example(Path(folder))
     return Path(folder)

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from dhngen.api.schedules import followed_schedule
-from dhngen.inputs.series.timestamps import timestamps
+from dhngen.network.clock import timestamps
 from dhngen.network.model import Network
 from dhngen.network.state_transfer import differences, within_limits
 from dhngen.results.result import Result, load_result

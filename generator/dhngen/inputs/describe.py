@@ -7,8 +7,7 @@ import numpy as np
 
 from dhngen.inputs.checks.consistency import reachable
 from dhngen.inputs.series.keys import varying_target
-from dhngen.inputs.series.timestamps import timestamps
-from dhngen.network.clock import clock_time
+from dhngen.network.clock import clock_time, timestamps
 from dhngen.network.model import VARYING, Floats, Network, Plant, Source, Store
 from dhngen.network.plants import hottest_supply_c, lorenz_power, tank_temperatures_c
 from dhngen.network.points import corners_h

@@ -18,7 +18,7 @@ from dhngen.inputs.fields.records import Record, table_records
 from dhngen.inputs.files.catalog import Catalog
 from dhngen.inputs.files.instance_toml import FILE, Overrides, read_settings, sort_overrides
 from dhngen.inputs.files.state_file import STATE_FILE, with_stored_state
-from dhngen.inputs.series.columns import Gathering, demand_key, price_key
+from dhngen.inputs.series.columns import ColumnFinder, demand_key, price_key
 from dhngen.inputs.series.downloads import read_entries
 from dhngen.inputs.series.stand_ins import courses_or_means, yearly_demand
 from dhngen.inputs.series.values import Course, Reading, joined, read_courses
@@ -84,11 +84,11 @@ def _read(catalog: Catalog, overrides: Overrides, findings: Findings, with_log: 
         findings.raise_errors()  # before the series, which for such a horizon may take long to read
 
     ids = {name: ids_of(records) or ([] if TABLES[name].optional else None) for name, records in tables.items()}
-    gathering = Gathering(catalog, ids, unusable_keys(tables["sources"]), files.encoding, findings)
-    readings = gathering.readings(entries, overrides.places, whole=len(entries) == len(sections), with_log=with_log)
+    finder = ColumnFinder(catalog, ids, unusable_keys(tables["sources"]), files.encoding, findings)
+    readings = finder.readings(entries, overrides.places, whole=len(entries) == len(sections), with_log=with_log)
     time, courses = _courses(readings, _time(settings, readings, findings), files, findings, with_log)
     offered = {key for reading in readings for key in reading.columns}
-    values = OverTime(courses, settings["time"].values.get("horizon_h", 0), offered, gathering.whole)
+    values = OverTime(courses, settings["time"].values.get("horizon_h", 0), offered, finder.whole)
     for check in (check_temperatures, check_sources, check_plants):
         check(tables, settings, values, findings)
     findings.raise_errors()
@@ -104,7 +104,7 @@ def _read(catalog: Catalog, overrides: Overrides, findings: Findings, with_log: 
     parts: dict[str, Any] = {name: settings[name].build() for name in SECTIONS}
     parts |= {name: tuple(record.build() for record in records) for name, records in tables.items()}
     parts["demand"] = taken(demand_keys)
-    parts["prices"] = taken({n: price_key(n) for n in ids["sources"] or () if price_key(n) in gathering.price_keys})
+    parts["prices"] = taken({n: price_key(n) for n in ids["sources"] or () if price_key(n) in finder.price_keys})
     parts["series"] = taken({key: key for key in courses})
     parts |= {"time": time, "description": settings[""]["description"]}
     network = Network(name=settings[""]["name"] or catalog.name, **parts)

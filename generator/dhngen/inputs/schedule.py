@@ -9,10 +9,10 @@ import numpy as np
 from dhngen.inputs.fields import Field, Range
 from dhngen.inputs.fields.records import checked_number
 from dhngen.inputs.series.spacing import SLACK_H, window_h
-from dhngen.inputs.series.timestamps import as_in_table
 from dhngen.inputs.series.values import SET_POINT
 from dhngen.inputs.series.wide_tables import series_table, table_series
 from dhngen.network.circuit import usual_shares
+from dhngen.network.clock import as_in_table
 from dhngen.network.model import Floats, Network
 from dhngen.network.schedule import Schedule
 from dhngen.tables.errors import Findings, quoted

@@ -1,9 +1,10 @@
-"""Writes a Network as a clean instance folder, which reads back to the same."""
+"""Writes an instance folder: a Network as clean files, which read back to the same, or the example to start from."""
 
 import csv
 import math
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from importlib import resources
 from pathlib import Path
 
 from dhngen.inputs.fields import DEMAND, FORMAT, PRICE, SECTIONS, SERIES, TABLES, Field, Part
@@ -13,9 +14,7 @@ from dhngen.inputs.series.spacing import seems_incomplete
 from dhngen.inputs.series.wide_tables import toml_text
 from dhngen.network.model import Network, Series
 from dhngen.tables.errors import InputError
-from dhngen.tables.guarding import guard, unguard
-
-__all__ = ["OPTIONAL_FILES", "guard", "require_vacant", "unguard", "write_instance", "write_part"]
+from dhngen.tables.guarding import guard
 
 # What one instance may have and the next may lack.
 OPTIONAL_FILES = (
@@ -109,3 +108,15 @@ def _settings(network: Network) -> str:
         if keys := [f"{key} = {_toml(value)}" for key, value in values.items() if value is not None]:
             lines += ["", f"[{name}]", *keys]
     return "\n".join(lines) + "\n"
+
+
+def write_example(folder: str | Path) -> None:
+    """The commented example, in a new or empty folder. It overwrites nothing."""
+    folder = Path(folder)
+    require_vacant(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in (resources.files("dhngen.inputs") / "example_instance").iterdir():
+            (folder / file.name).write_bytes(file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror}") from None

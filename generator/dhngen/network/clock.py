@@ -1,13 +1,13 @@
 """A plan's elapsed hours as people read them: by the clock where it has a date, else as hh:mm from its start."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from dhngen.network.model import Network
+from dhngen.network.model import Floats, Network
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
@@ -78,3 +78,17 @@ def clock_time(network: Network, time_h: float) -> str:
 def duration(hours: float) -> str:
     whole, minutes = divmod(max(round(60 * hours), 1), 60)
     return " ".join([f"{whole} h"] * bool(whole) + [f"{minutes} min"] * bool(minutes))
+
+
+def timestamps(network: Network, time_h: Iterable[float]) -> list[str] | None:
+    """Elapsed hours in ISO 8601, or None for a plan without a date."""
+    stamps = moments(network, time_h)
+    return None if stamps is None else [stamp.isoformat() for stamp in stamps]
+
+
+def as_in_table(time_h: float, rows_h: Floats, stamps: Sequence[datetime] | None) -> str:
+    """A time for a message about a table, so that its row can be found: on the table's own clock, if it has one."""
+    if not stamps:
+        return f"{time_h:.10g} h"
+    row = max(int(rows_h.searchsorted(time_h, side="right")) - 1, 0)
+    return (stamps[row] + timedelta(seconds=round(3600 * (time_h - rows_h[row])))).isoformat(" ", "minutes")

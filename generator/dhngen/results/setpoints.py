@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dhngen.inputs.series.timestamps import timestamps
+from dhngen.network.clock import timestamps
 from dhngen.network.model import SIDES, Floats, Network
 from dhngen.network.operation import Operation, giving_heat
 from dhngen.results.result import Result, by_thing

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dhngen.inputs.series.timestamps import timestamps
 from dhngen.network.circuit import Circuit, Junction
+from dhngen.network.clock import timestamps
 from dhngen.network.model import SIDES, Floats, Network
 from dhngen.network.operation import Operation
 from dhngen.network.points import at_points

@@ -9,9 +9,9 @@ import pytest
 from dhngen.inputs.fields import Field
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.schedule import read_schedule
-from dhngen.inputs.series.timestamps import timestamps
 from dhngen.inputs.series.wide_tables import read_series
 from dhngen.inputs.writer import write_instance
+from dhngen.network.clock import timestamps
 from dhngen.tables.errors import InputError
 from support import CASES, copy_case, outside_data
 

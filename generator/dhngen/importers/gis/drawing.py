@@ -12,8 +12,7 @@ import numpy as np
 from dhngen.importers.gis.features import Feature, Layer
 from dhngen.importers.gis.files import layer_files, read_layers
 from dhngen.importers.gis.projection import in_metres
-from dhngen.importers.gis.properties import Properties, nominal_size
-from dhngen.importers.gis.roles import KINDS, LAYER_KEYS, Roles
+from dhngen.importers.gis.properties import KINDS, LAYER_KEYS, Properties, Roles, nominal_size
 from dhngen.importers.nominal_sizes import SIZES, STEEL_ROUGHNESS_MM, usual_loss_w_mk
 from dhngen.importers.survey import Notes
 from dhngen.network.model import Floats

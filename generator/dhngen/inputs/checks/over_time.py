@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dhngen.inputs.fields.records import Record
-from dhngen.inputs.series.timestamps import as_in_table
 from dhngen.inputs.series.values import Course
+from dhngen.network.clock import as_in_table
 from dhngen.network.model import Floats
 from dhngen.tables.errors import Place
 

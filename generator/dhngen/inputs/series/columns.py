@@ -61,7 +61,7 @@ def demand_key(consumer: str) -> str:
     return f"{DEMAND.name}.{consumer}"
 
 
-class Gathering:
+class ColumnFinder:
     """Finds the column of each value that changes over time, from the headers alone."""
 
     def __init__(
