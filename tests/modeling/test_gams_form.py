@@ -141,7 +141,7 @@ def test_same_functions_where_the_demand_ends_low(tmp_path):
     network = crowded_network()
     demand = replace(network.demand, columns={name: kw[::-1] for name, kw in network.demand.columns.items()})
     interpreter, path = both_forms(replace(network, demand=demand), tmp_path)
-    assert interpreter.get("kept_share", ()) == pytest.approx(200 / (0.8 * 700))
+    assert interpreter.get("kept_share", ()) == pytest.approx(200 / (0.6 * 700))
     assert_same_functions(interpreter, path, interpreter.problem().start)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from dhngen.network.circuit import Circuit
 from dhngen.network.points import at_points, planned_demand_kw
 
-_ALIKE = 0.8  # a demand that ends at no less of what it was has not fallen
+_ALIKE = 0.6  # an ordinary night has no less of the demand, and counts as no fall
 
 
 def kept_share(before: float, last: float) -> float:
