@@ -14,6 +14,7 @@ from dhngen.cli import main
 from dhngen.inputs.curve import read_curve
 from dhngen.inputs.reader import read_instance
 from dhngen.inputs.schedule import read_schedule
+from dhngen.logs.reader import read_raw
 from dhngen.network.points import planned_demand_kw
 from reading_support import FAULTS, GAS, content, instance, read_back, refusal
 from support import CASES
@@ -58,11 +59,18 @@ def test_the_cost(name, overrides, cost_eur, tmp_path):
         *((title, 600) for title in ("heat_mw [MW]", "boiler_2_mw_out", "bar_street_mw_th_sum", "Heat (MW) mean")),
         *((title, 0.6) for title in ("heat_kw_delivered", "Boiler 5 MW [kW]", "ParkWest", "block_w_heat", "homwork")),
         ("heat_gj_per_h_net", 600 / 3.6),
+        ("Heat [M W]", 600),
     ],
 )
 def test_a_unit_counts_wherever_it_stands(tmp_path, title, kw):
     network = read_instance(changed("unit-inside-header", tmp_path, "works.csv", "heat_mw_delivered", title))
     assert planned_kwh(network) == pytest.approx(24 * kw)
+
+
+@pytest.mark.parametrize("cell", ["6.0E-01", ".6"])
+def test_the_only_column_is_found_however_its_numbers_are_written(tmp_path, cell):
+    network = read_instance(changed("unit-inside-header", tmp_path, "works.csv", "0.6", cell))
+    assert planned_kwh(network) == pytest.approx(14_400)
 
 
 @pytest.mark.parametrize("title", ["heat_mw_or_kw", "heat_mw [kW]", "heat (MW) [kW]"])
@@ -246,3 +254,11 @@ def test_a_curves_units_are_converted(tmp_path):
     (tmp_path / "curve.csv").write_text("outdoor_temperature_c,main [°F]\n0,194", encoding="utf-8")
     curve = read_curve(tmp_path / "curve.csv", read_instance(CASES / "base", WEATHER))
     assert curve.supply_c == pytest.approx(90)
+
+
+def test_a_unit_inside_the_header_of_a_logs_sensor(tmp_path):
+    (folder := tmp_path / "log").mkdir()
+    shutil.copy(FAULTS / "unit-inside-header" / "works.csv", folder)
+    (folder / "log.toml").write_text('[[sensor]]\nkey = "plants.main.heat_kw"\nfile = "works.csv"\n')
+    (heat,) = read_raw(folder).column("plants", "heat_kw").values()
+    assert heat.values == pytest.approx(600)

@@ -27,6 +27,7 @@ OTHER_TIME_NAMES = (*_ROLES, "hourutc", "hourdk", "timeutc", "timedk")
 _CLOCKS = {"utc": "UTC", "gmt": "UTC", "dk": "Europe/Copenhagen", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
 _CLOCKS |= dict.fromkeys(("cet", "mez"), "Europe/Berlin")
 _CLOCK = re.compile(rf"(.*?)[\s_(\[]*({'|'.join(_CLOCKS)})([+-]\d\d?(?::\d\d)?)?(?: ?/ ?[a-z]{{4}})?[)\]]?")
+_NORD_POOL_HOUR = re.compile(r"\d\d\xa0[-–]\xa0\d\d")
 _SMARD = re.compile(r"\] ?(Original|Berechnete |Calculated )(auflösungen| ?resolutions)$", re.IGNORECASE)
 
 
@@ -100,7 +101,7 @@ def find_time_columns(table: Table, ids: Iterable[str] = (), chosen: int | None 
     end = max(ends, key=lambda at: ":" in _sample(table, at), default=None)
     utc = next((at for at, role in roles.items() if role == ("start", "UTC") and at not in start), None)
     # ENTSO-E and Nord Pool put the day first, which a file of one day cannot show.
-    nord_pool = table.title.startswith("Elspot Prices") or {"Hours", "SYS"} <= set(titles)
+    nord_pool = table.title.startswith("Elspot Prices") or bool(_NORD_POOL_HOUR.fullmatch(_sample(table, start[-1])))
     by_hours = plain(titles[start[-1]]) == "hours" and (nord_pool or not titles[start[0]])
     day_first = plain(titles[first]).startswith("mtu") or by_hours
     exported = nord_pool or any(map(_SMARD.search, titles))

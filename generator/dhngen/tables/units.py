@@ -124,7 +124,8 @@ def units_of(title: str, wanted: str) -> list[str]:
     """
     units = [unit_of(title)]
     name = _RATING.sub("", title) if bracketed(title)[1] else title
-    for _, unit in (found for part in re.split(r"[][()]", name) for found in placed(part)):
+    parts = [part.strip() for part in re.split(r"[][()]", name)]
+    for _, unit in (found for part in parts for found in ([("", part)] if parse_unit(part) else placed(part))):
         is_money = unit.lower() in CURRENCIES and wanted.startswith("EUR")
         if re.search(r"\w\w", unit) and (conversion(unit, wanted) or is_money or "/" in unit):
             units.append(unit)

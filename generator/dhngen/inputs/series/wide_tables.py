@@ -23,6 +23,8 @@ from dhngen.tables.workbook import Sheets
 if TYPE_CHECKING:
     import pandas as pd
 
+_NUMBER = re.compile(r"[-+−]?[.,]?\d([\d.,]|[\s'’]\d{3})*([eE][-+]?\d+)?")
+
 
 def read_series(path: "str | Path | pd.DataFrame", network: Network, ids: Sequence[str], field: Field) -> Series:
     """A file with `time_h` or timestamps and a column an id, checked to cover the network's horizon.
@@ -107,7 +109,7 @@ def holds_no_values(table: Table, time: TimeColumns, column: int) -> bool:
 
 
 def numeric_columns(table: Table, columns: Sequence[int]) -> list[int]:
-    return [at for at in columns if any(re.fullmatch(r"[-+−]?\d[\d.,]*", row.cells[at]) for row in table.rows)]
+    return [at for at in columns if any(_NUMBER.fullmatch(row.cells[at]) for row in table.rows)]
 
 
 def report_unmatched(

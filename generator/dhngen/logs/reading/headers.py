@@ -12,7 +12,7 @@ from dhngen.logs.reading.settings import FILE, SECTION, Tag
 from dhngen.tables.errors import Findings, InputError, listing, quoted, suggestion
 from dhngen.tables.table import Table, plain
 from dhngen.tables.time_columns import TIME_NAMES, TimeColumns, find_time_columns
-from dhngen.tables.units import Conversion, unit_of
+from dhngen.tables.units import Conversion, units_of
 
 
 class Pick(NamedTuple):
@@ -131,7 +131,10 @@ def _tagged(tag: Tag, head: Table, taken: frozenset[int], density_kg_m3: float) 
             raise place("file").refusal(f"say which column of {head.file} to read: {titles}")
         [at] = numeric
     factor, title = download.factor, head.header.cells[at]
-    unit = download.unit or head.unit(at) or unit_of(title) or tag.unit
+    named = units_of(title, tag.quantity.unit)
+    if len(named) > 1 and not download.unit:
+        raise place("column").refusal(f"{quoted(title)} names more than one unit: {listing(named)}; give unit")
+    unit = download.unit or head.unit(at) or next(iter(named), tag.unit)
     if factor is None:
         return Pick(at, tag.key.column, _conversion(head, at, tag.quantity, unit, density_kg_m3))
     known = converting(tag.quantity, unit, density_kg_m3) or Conversion()
