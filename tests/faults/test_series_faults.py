@@ -211,6 +211,7 @@ def test_an_engine_below_its_least_heat_is_no_error(tmp_path, kw, warnings):
 @pytest.mark.parametrize(
     "command", ["check", "emit", "solve", "compare", "operate --hours 6", "simulate --supply-temperature 90"]
 )
+@pytest.mark.slow
 def test_a_year_of_minutes_is_refused_before_any_series_is_read(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     done = CliRunner().invoke(main, [*command.split(), "aroma", "--set", "time.horizon_h=8760", "--step", "60"])

@@ -127,6 +127,7 @@ def test_lengths_are_true_in_any_projection(tmp_path, form, crs):
 
 
 @pytest.mark.parametrize("form", [shapefiles, geopackage])
+@pytest.mark.slow
 def test_without_a_reference_system(tmp_path, form):
     path = form(tmp_path, crs=None)
     network, report = imported("shapefile", path, tmp_path / "plain")
@@ -143,6 +144,7 @@ def test_without_a_reference_system(tmp_path, form):
         ("cp1250", "1250", "Łódź", False),
     ],
 )
+@pytest.mark.slow
 def test_encodings(tmp_path, written, stated, name, warned):
     folder = shapefiles(tmp_path)
     save(folder / "consumers.shp", TOWN["consumers"][0], {"name": [name], "Wärme": [70.0]}, encoding=written)
@@ -172,6 +174,7 @@ def test_names_that_are_cut_to_ten_letters(tmp_path, diameter):
 
 
 @pytest.mark.parametrize("form", [shapefiles, geopackage])
+@pytest.mark.slow
 def test_parts_and_heights(tmp_path, form):
     parts = f"({at((0, 0, 100), (120, 0, 150))}), ({at((120, 0, 150), (120, 40, 120))})"
     layers = {
@@ -229,6 +232,7 @@ def test_layers_of_other_names_on_the_command_line(tmp_path):
         ("plants_and_consumers", [None, "consumer"], ["b"]),
     ],
 )
+@pytest.mark.slow
 def test_a_points_own_kind_goes_before_its_layers(tmp_path, name, kinds, ids):
     folder = shutil.copytree(FAULTS / "layers-without-kind", tmp_path / "layers")
     (folder / "consumers.geojson").unlink()
@@ -255,6 +259,7 @@ def test_a_points_own_kind_goes_before_its_layers(tmp_path, name, kinds, ids):
         ("town.zip", 300, "town.zip", "cannot be unpacked"),
     ],
 )
+@pytest.mark.slow
 def test_damaged_and_incomplete_files(tmp_path, file, size, given, message):
     folder = twice(tmp_path) if file == "town.zip" else shapefiles(tmp_path)
     if file == "town.gpkg":
