@@ -92,7 +92,7 @@ def test_a_contradiction_is_one_error(tmp_path, changes, series, message):
         ("gas.min_heat_kw=50 gas.min_up_h=2.5", "", "rounded up to 3 h"),
         ("waste.max_supply_temperature_c=50", "", '"waste": 50 °C is too cold'),
         ("tank.max_temperature_c=55", "consumers.*.return_temperature_c 50 60 50 50", "60 °C or more at 10 h"),
-        (f"{COOL} main.min_supply_temperature_c=85", "", "only a store reaches"),
+        (f"{COOL} main.min_supply_temperature_c=85", "", "a store is no hotter than"),
         ("tank.loss_percent_h=5 time.step_s=43200", "", "the trapezoidal rule overstates it"),
         ("water.viscosity_pa_s=0.00047", "", "the viscosity is not used"),
         ("main.min_flow_kg_s=900", "", "is it in kg/h"),

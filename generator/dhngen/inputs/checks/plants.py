@@ -60,7 +60,7 @@ def _reach(plant: Record, limits: Sequence[Value], values: OverTime, findings: F
         worst_h = time_h[needed_c.argmax()]
         place, what = values.place(needed, worst_h), f"its {name} ({needed_c.max():g}){values.when(worst_h, needed)}"
         if needed_c.max() <= all_c:
-            cause = f"only a store reaches {what}, and the sources that charge it heat to {sources_c:g} °C at most"
+            cause = f"no source reaches {what}, and a store is no hotter than the {sources_c:g} °C that charge it"
             findings.warn(place, f"{plant.label}: {cause}")
             continue
         cause = f"{plant.label}: none of its sources and stores reaches {what}; the hottest heats to {all_c:g} °C"
