@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dhngen.network.model import Limits
+from dhngen.network.model import Limits, Water
 from dhngen.simulation.plug_flow import simulate
 from simulation_networks import (
     DENSITY,
@@ -51,6 +51,14 @@ def test_a_consumer_cools_its_heating_flow_and_not_its_bypass():
     assert trace.consumer_flow_kg_s == pytest.approx(0.5 + 0.1)
     assert trace.consumer_return_temperature_c == pytest.approx((0.5 * 50 + 0.1 * 90) / 0.6)
     assert trace.plant_heat_kw == pytest.approx(83.8)
+
+
+def test_another_fluid_has_its_own_flow_and_pump_power():
+    network = network_of([], [tap("P", min_pressure_drop_bar=1)], demand_kw={"P": [72, 72]})
+    trace = steady(replace(network, water=Water(density_kg_m3=1050, heat_capacity_j_kgk=3600)))
+    assert trace.plant_flow_kg_s == pytest.approx(72 / 3.6 / 40)
+    assert trace.plant_heat_kw == pytest.approx(72)
+    assert trace.plant_pump_kw == pytest.approx(100 * 0.5 / 1050)
 
 
 def test_darcy_drop_heights_and_pump_power():

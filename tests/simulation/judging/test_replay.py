@@ -8,11 +8,11 @@ import pytest
 
 from dhngen.inputs.reader import read_instance
 from dhngen.network.model import Limits, Source
-from dhngen.network.schedule import constant_schedule
+from dhngen.network.schedule import Duties, constant_schedule
 from dhngen.simulation.judging.findings import findings
 from dhngen.simulation.judging.replay import replay
 from dhngen.simulation.judging.tally import tally
-from simulation_networks import darcy_bar, network_of, pipe, plant, schedule_of, tap
+from simulation_networks import DENSITY, darcy_bar, network_of, pipe, plant, schedule_of, tap
 from support import CASES
 
 
@@ -47,6 +47,7 @@ def test_the_heat_error_is_signed_against_the_plan():
 def test_water_below_the_return_temperature_delivers_nothing():
     verdict = replay(lossless(), schedule_of([0], [45]))
     assert verdict.undelivered_kwh == pytest.approx(200)
+    assert verdict.trace.consumer_return_temperature_c[0] == pytest.approx(45)
     assert "200.0 kWh of the demand is not delivered" in findings(verdict, lossless())[1]
     assert ("min_supply_temperature_c", 15) in [(breach.limit, breach.amount) for breach in verdict.breaches]
 
@@ -79,6 +80,40 @@ def test_the_supply_side_breaks_the_highest_pressure_and_the_return_side_the_low
             ("P", "min_pressure_bar"): 5.1 - 5,
         }
     )
+
+
+@pytest.mark.parametrize(("supply_c", "holds"), [(69.75, True), (69.65, False)])
+def test_three_tenths_of_a_kelvin_are_tolerated(supply_c, holds):
+    assert replay(lossless(), schedule_of([0], [supply_c])).holds == holds
+
+
+def test_a_fall_breaks_a_ramp_as_a_rise_does_and_then_the_plan_does_not_hold():
+    verdict = replay(lossless(temperature_ramp_k_h=10), schedule_of([0, 3600], [100, 85]))
+    assert [(b.limit, b.amount) for b in verdict.breaches] == [("temperature_ramp_k_h", pytest.approx(5))]
+    assert verdict.worst_shortfall_k == 0 and not verdict.holds
+
+
+def test_a_pump_is_limited_in_the_power_that_it_gives_the_water():
+    line = pipe("PA")
+    network = network_of([line], [tap("A", 2.0)], [plant("P", max_pump_kw=0.1, pump_efficiency=0.5)])
+    (breach,) = replay(network, schedule_of([0], [90])).breaches
+    assert breach.amount == pytest.approx(2 * darcy_bar(line, 2.0) * 100 * 2.0 / DENSITY - 0.1)
+
+
+def test_a_source_that_is_on_must_get_rid_of_its_least_heat():
+    network = replace(lossless(), sources=(Source("a", "P", 10, 300, min_heat_kw=130),))
+    duties = Duties(np.array([0.0, 2.0]), np.zeros((0, 2)), np.ones((1, 2)))
+    (breach,) = replay(network, replace(schedule_of([0], [90]), duties=duties)).breaches
+    assert (breach.limit, breach.amount) == ("min_heat_kw", pytest.approx(30))
+
+
+def test_a_shortfall_is_unavoidable_as_long_as_the_ramp_keeps_the_plant_below_the_need():
+    """A consumer at the plant needs 70 °C, which a plant that starts at 60 °C reaches after an hour."""
+    slow = plant("P", initial_supply_temperature_c=60, temperature_ramp_k_h=10)
+    network = network_of([], [tap("P")], [slow], {"P": [10, 10]})
+    unavoidable_k = replay(network, schedule_of([0], [60])).unavoidable_k[0]
+    step_before_h = (network.time.points_h - 1 / 6).clip(0)
+    assert unavoidable_k == pytest.approx((10 - 10 * step_before_h).clip(0), abs=1e-6)
 
 
 def test_a_plant_below_its_least_flow():
