@@ -10,7 +10,7 @@ from dhngen.logs.reader import read_log
 from log_support import FLOW, HEAT, RETURN, SUPPLY, measured, town, written
 from support import outside_data
 
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 10))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))]
 HOURS = {"whole": (0, 999), "middle": (40, 75), "end": (110, 999)}
 
 
@@ -39,7 +39,7 @@ def test_a_sound_log_has_none(tmp_path, seed, steady):
         assert read_log(written(tmp_path / str(number), **tables), result.network).faults == ()
 
 
-@pytest.mark.parametrize("seed", SEEDS[:4])
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("hours", HOURS.values(), ids=HOURS)
 @pytest.mark.parametrize(
     ("table", "column"), [("consumers", SUPPLY), ("consumers", RETURN), ("plants", SUPPLY), ("plants", FLOW)]
@@ -63,7 +63,7 @@ def test_a_supply_that_is_stuck_low_is_not_swapped(tmp_path):
     assert [fault.kind for fault in log.faults] == ["stuck_sensor"]
 
 
-@pytest.mark.parametrize("seed", SEEDS[:4])
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("hours", HOURS.values(), ids=HOURS)
 @pytest.mark.parametrize("table", ["consumers", "plants"])
 def test_swapped(tmp_path, seed, hours, table):

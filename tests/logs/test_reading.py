@@ -95,7 +95,9 @@ def test_heat_follows_from_flow_and_temperatures_where_it_is_not_given(tmp_path)
 def test_a_plants_heat_follows_from_its_sources(tmp_path):
     network = dhngen.load("aroma")
     sources = "time,source,heat_kw,on\n2026-01-26 00:00,waste,700,on\n2026-01-26 00:00,gas,50,TRUE\n"
-    log = read_log(written(tmp_path, plants=f"time,plant,{SUPPLY}\n2026-01-26 00:00,depot,80\n", sources=sources), network)
+    log = read_log(
+        written(tmp_path, plants=f"time,plant,{SUPPLY}\n2026-01-26 00:00,depot,80\n", sources=sources), network
+    )
     assert heat(log, "depot")[1] == [750]
     assert log.sensor("sources", "gas", "on").values.tolist() == [1]
 
@@ -218,7 +220,7 @@ def test_errors_name_file_and_line(tmp_path, small_blocks, line, row, message):
 
 
 def test_an_error_quotes_the_time_as_it_stands(tmp_path):
-    assert '"2026-02-30 01:45:10"' in refusal(tmp_path, plants=PLANTS + "2026-02-30 01:45:10,main,1\n")
+    assert '"2026-02-03 31:45:10"' in refusal(tmp_path, plants=PLANTS + "2026-02-03 31:45:10,main,1\n")
 
 
 @pytest.mark.parametrize(
@@ -260,7 +262,9 @@ def test_limits_of_size(tmp_path, monkeypatch):
 @given(st.lists(st.integers(0, 40 * 86400), min_size=1, max_size=30, unique=True), st.integers(-11, 12))
 def test_any_times_in_any_order(tmp_path_factory, seconds, offset_h):
     first = datetime(2026, 3, 1, tzinfo=UTC)
-    rows = [f"{first + timedelta(hours=offset_h, seconds=s):%Y-%m-%dT%H:%M:%S}{offset_h:+03}:00,main,{s}" for s in seconds]
+    rows = [
+        f"{first + timedelta(hours=offset_h, seconds=s):%Y-%m-%dT%H:%M:%S}{offset_h:+03}:00,main,{s}" for s in seconds
+    ]
     log = read_raw(written(tmp_path_factory.mktemp("log"), plants="\n".join(["time,plant,heat_kw", *rows])))
     sensor = log.sensor("plants", "main", HEAT)
     assert [(log.moment(h) - first).total_seconds() for h in sensor.time_h] == sensor.values.tolist() == sorted(seconds)

@@ -18,7 +18,9 @@ COUNT = np.append(0.0, DRAWN.cumsum())
 
 def lost_hours(values, unit=1.0):
     sensor = rates(HOURS, values, unit, counts := Counter())
-    assert sensor.values == pytest.approx(np.diff(np.interp([sensor.time_h, sensor.end_h], HOURS, COUNT), axis=0)[0] / (sensor.end_h - sensor.time_h))
+    assert sensor.values == pytest.approx(
+        np.diff(np.interp([sensor.time_h, sensor.end_h], HOURS, COUNT), axis=0)[0] / (sensor.end_h - sensor.time_h)
+    )
     return 60 - (sensor.end_h - sensor.time_h).sum(), +counts
 
 
@@ -38,7 +40,7 @@ def test_a_new_meter(hour, first, old):
 def test_stray_readings(wrong):
     values = 5e5 + COUNT
     values[30 : 30 + len(wrong)] = wrong
-    assert lost_hours(values)[0] == (3 if len(wrong) > 1 else 0)
+    assert lost_hours(values)[0] == 0
 
 
 def test_a_meter_that_is_not_heard_for_a_while():
@@ -55,6 +57,8 @@ def test_a_consumer_that_pauses_loses_nothing():
 
 def test_amounts_are_not_taken_for_a_register(tmp_path):
     rows = "".join(f"2026-01-26 {hour:02}:00,a,{DRAWN[hour]}\n" for hour in range(24))
-    log = read_log(written(tmp_path, plants=f"time,plant,heat_kw\n{rows}", consumers=f"time,consumer,energy_kwh\n{rows}"))
+    log = read_log(
+        written(tmp_path, plants=f"time,plant,heat_kw\n{rows}", consumers=f"time,consumer,energy_kwh\n{rows}")
+    )
     assert not log.column("consumers", HEAT)
     assert "consumers.a.energy_kwh keeps falling" in log.warnings[0]

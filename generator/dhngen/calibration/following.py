@@ -81,6 +81,7 @@ def follow(
         trace = simulate(drawing(rest_kw), schedule)
         pipes_kw = trace.plant_heat_kw.sum(axis=0) - trace.consumer_heat_kw.sum(axis=0)
         pipes_kw = line_means(trace.time_h, pipes_kw, own_h - half_h, own_h + half_h)
+        meters = metering(network, log, time_h, pipes_kw)[0]
         rest_kw = meters.settled(meters.plants_kw - pipes_kw - metered_kw)
     followed = drawing(rest_kw)
     notes += [*guesses, *meters.notes(rest_kw)]

@@ -95,7 +95,8 @@ def duties_of(network: Network, time_h: Floats, on: Floats, level_kwh: Floats) -
         return Duties(time_h, np.zeros((0, len(time_h))), on)
     ends_h = np.column_stack([time_h[:-1], time_h[1:] - _AT_ONCE_H]).ravel()
     ends_h[-1] = time_h[-1]
-    return Duties(ends_h, charge_kw.repeat(2, axis=1), on.repeat(2, axis=1)[:, 1:-1])
+    on, level_kwh = (rows.repeat(2, axis=1)[:, 1:-1] for rows in (on, level_kwh))
+    return Duties(ends_h, charge_kw.repeat(2, axis=1), on, level_kwh=level_kwh)
 
 
 def with_levels(network: Network, first_kwh: Floats) -> Network:

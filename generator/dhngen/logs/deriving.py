@@ -7,7 +7,9 @@ import numpy as np
 
 from dhngen.logs.log import Key, Sensor
 from dhngen.logs.reading.quantities import FLOW, HEAT, RETURN, SUPPLY
-from dhngen.network.model import Network
+from dhngen.network.model import Floats, Network
+
+_NEAR_H = 0.99  # so close to a reading of heat, none is derived
 
 
 def with_heat(sensors: Mapping[Key, Sensor], kj_kg_k: float, network: Network | None) -> dict[Key, Sensor]:
@@ -17,7 +19,7 @@ def with_heat(sensors: Mapping[Key, Sensor], kj_kg_k: float, network: Network | 
         if key.column != FLOW:
             continue
         supply, back, heat = (sensors.get(key._replace(column=column)) for column in (SUPPLY, RETURN, HEAT))
-        wanted = flow if heat is None else flow.where(~heat.covers(flow.middle_h))
+        wanted = flow if heat is None else flow.where(_unlogged(heat, flow.middle_h))
         if wanted is None or supply is None or back is None:
             continue
         heat_kw = wanted.values * kj_kg_k * (wanted.beside(supply) - wanted.beside(back))
@@ -34,6 +36,12 @@ def with_heat(sensors: Mapping[Key, Sensor], kj_kg_k: float, network: Network | 
             if derived := replace(logged[0], values=heat_kw, derived=True).where(~np.isnan(heat_kw)):
                 found[key] = derived
     return found
+
+
+def _unlogged(heat: Sensor, time_h: Floats) -> np.ndarray:
+    if heat.end_h is not None:
+        return ~heat.covers(time_h)
+    return heat.time_h.searchsorted(time_h - _NEAR_H) == heat.time_h.searchsorted(time_h + _NEAR_H)
 
 
 def merged(own: Sensor, more: Sensor) -> Sensor:

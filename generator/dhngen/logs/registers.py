@@ -49,14 +49,16 @@ def rates(time_h: Floats, values: Floats, unit: float, counts: Counter[str]) -> 
 
 
 def _without_slips(values: Floats) -> np.ndarray:
-    """A single reading that lies outside its neighbours, such as the 0 of a failed transmission."""
-    kept = np.isfinite(values)
-    before, own, after = values[:-2], values[1:-1], values[2:]
+    """A slip lies outside its neighbours, however often it is repeated, as the 0 of a failed transmission does."""
+    changed = np.append(True, values[1:] != values[:-1])
+    distinct = values[changed]
+    kept = np.isfinite(distinct)
+    before, own, after = distinct[:-2], distinct[1:-1], distinct[2:]
     slips = (before <= after) & ((own < before) | (own > after))
     # A slip by less than one step makes its neighbour look like one too.
     slips[1:] &= ~slips[:-1]
     kept[1:-1] &= ~slips
-    return kept
+    return kept[np.cumsum(changed) - 1]
 
 
 def _sizes(reading: float) -> list[float]:

@@ -21,6 +21,7 @@ class Duties:
     charge_kw: Floats
     on: Floats  # it counts only for sources that are switched
     heat_kw: Floats | None = None  # as planned; a run that ends early must leave each source within its ramp of that
+    level_kwh: Floats | None = None  # as logged, or NaN; a tank that had to leave such a course returns to it
 
 
 @dataclass(frozen=True, eq=False)

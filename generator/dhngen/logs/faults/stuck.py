@@ -47,7 +47,7 @@ class Witnesses:
                 assert run is not None
                 found[rows] = (
                     self._left_behind(key, run)
-                    or _lost_its_noise(key, run, sensor.values[elsewhere])
+                    or (_lost_its_noise(key, run, sensor.values[elsewhere]) and not self._is_exact(key, run))
                     or self._breaks_the_balance(key, run.where(passing[rows]) or run)
                     or self._alone_in_standing(key, run)
                 )
@@ -88,28 +88,50 @@ class Witnesses:
         if key.column == SUPPLY and np.ptp(np.nan_to_num(run.beside(self._sensors[key._replace(column=RETURN)]))) == 0:
             return False
         least = _MOVE_K if key.column in (SUPPLY, RETURN) else _MOVE * high(self._sensors[key].values)
-        return _movement(implied, run.time_h, _SHORTEST_H) > least
+        if _movement(implied, run.time_h, _SHORTEST_H) <= least:
+            return False
+        # The rounding of a small flow or heat would move it too.
+        rates = [self._sensors[key._replace(column=column)] for column in (FLOW, HEAT)]
+        rounding = sum(
+            _resolution(rate.values) / max(np.nanquantile(np.abs(run.beside(rate)), 0.1), 1e-9) for rate in rates
+        )
+        size = abs(run.values[0])
+        if key.column in (SUPPLY, RETURN):
+            other = self._sensors[key._replace(column=RETURN if key.column == SUPPLY else SUPPLY)]
+            size = np.nanmax(np.abs(run.beside(other) - run.values))
+        return bool(_movement(implied, run.time_h, _SHORTEST_H) > least + rounding * size)
 
     def _alone_in_standing(self, key: Key, run: Sensor) -> bool:
-        """For a day or more, while most like it show noise; or, if there are none, the other temperature does."""
+        """For a day or more, while a plant's supply temperature shows noise, and so do most sensors like it."""
         is_measured = key.column == RETURN or (key.table, key.column) == ("consumers", SUPPLY)
         if not is_measured or run.until_h[-1] - run.time_h[0] < _DAY_H:
             return False
-        implied = self._implied(key, run)
-        if key.table == "consumers" and implied is not None and np.median(np.abs(implied - run.values)) < _EXACT_K:
+        if not any(_is_noisy(plant.values) for plant in self._plants_c) or self._is_exact(key, run):
             return False
         kind = key.table, key.column
         if kind not in self._noisy:
             alike = [other for other in self._sensors if other[::2] == kind]
             self._noisy[kind] = [(other, _is_noisy(self._sensors[other].values)) for other in alike]
         votes = [noisy for other, noisy in self._noisy[kind] if other != key]
-        if not votes and key.table == "plants" and (supply := sibling(self._sensors, key, SUPPLY)):
-            votes = [_is_noisy(supply.values)]
-        return 2 * sum(votes) > len(votes)
+        return 2 * sum(votes) > len(votes) or (key.table == "plants" and not votes)
+
+    def _is_exact(self, key: Key, run: Sensor) -> bool:
+        """Only a simulation's balance closes so well, or that of a controller which works out a plant's heat."""
+        implied = self._implied(key, run) if key.table == "consumers" else None
+        return implied is not None and bool(np.median(np.abs(implied - run.values)) < _EXACT_K)
 
 
 def _same(values: Floats) -> np.ndarray:
-    return np.abs(np.diff(values)) <= 1e-12 * np.abs(values[1:])
+    return np.abs(np.diff(values)) <= 1e-9 * np.abs(values[1:])
+
+
+def _resolution(values: Floats) -> float:
+    """The last digit of its readings or, if they were converted, the least difference between two."""
+    for digits in range(4):
+        if np.allclose(values, values.round(digits), rtol=0, atol=1e-9):
+            return 10.0**-digits
+    steps = np.diff(np.unique(values.round(7)))
+    return float(steps.min()) if len(steps) else 0.0
 
 
 def _long_runs(sensor: Sensor) -> Sequence[tuple[int, int]]:
@@ -131,7 +153,13 @@ def _is_noisy(values: Floats) -> bool:
     """Noise seldom repeats a reading, and turns back more often than it goes on. A smooth course does not."""
     if len(values) < 24 or _same(values).mean() > 0.7:
         return False
-    steps = np.diff(values)
+    steps = np.diff(values) * ~_same(values)
+    bends = np.diff(steps)
+    # On a course that moves fast, noise shows in the bends only; and so does mere rounding.
+    return _zigzags(steps) or (_zigzags(bends) and bool(np.median(np.abs(bends)) > 1.4 * _resolution(values) + 1e-6))
+
+
+def _zigzags(steps: Floats) -> bool:
     turns = steps[1:] * steps[:-1]
     return bool((turns < 0).sum() > 1.1 * (turns > 0).sum())
 
@@ -146,8 +174,8 @@ def _lost_its_noise(key: Key, run: Sensor, elsewhere: Floats) -> bool:
     value, low, top = run.values[0], elsewhere.min(), elsewhere.max()
     if key.table == "plants" and key.column != RETURN and 0 <= max(low - value, value - top) <= 0.1 * (top - low):
         return False  # at the end of its range, where a set-point or a capacity holds it
-    if key.column in (FLOW, HEAT) and run.end_h is not None:
-        return False  # a register that counts evenly is running
+    if key.column in (FLOW, HEAT) and (run.end_h is not None or key.table == "consumers"):
+        return False  # a register that counts evenly is running, and a bypass or a process draws evenly
     # Rounding repeats a reading more often while the course is level than it does on average.
     return _is_noisy(elsewhere) and np.sqrt(repeating) ** len(run) < _CHANCE
 

@@ -27,6 +27,7 @@ class Stamps:
     zone: str | None
     _numbers: dict[tuple[str, ...], int] = field(default_factory=dict)
     _places: list[Place] = field(default_factory=list)  # where each spelling stands first
+    _written: list[str] = field(default_factory=list)  # and its time there, with the minutes
     # After `settle`, in seconds since 1970: a column for each of the two passes of an hour that the clock repeats.
     start_s: Floats = field(init=False)
     end_s: Floats = field(init=False)
@@ -48,12 +49,15 @@ class Stamps:
             parts.append((codes, cells))
             joint = pd.factorize(joint * len(cells) + codes)[0]
         numbers, lines = [], block.lines[chosen]
+        written_codes, written = block.texts[columns.start[-1]]
+        written_codes = written_codes[chosen]
         name = table.place(column=columns.start[0]).column
         for row in np.unique(joint, return_index=True)[1].tolist():
             spelling = tuple(cells[codes[row]] for codes, cells in parts)
             numbers.append(self._numbers.setdefault(spelling, len(self._numbers)))
             if len(self._numbers) > len(self._places):
                 self._places.append(Place(table.file, int(lines[row]), name))
+                self._written.append(written[written_codes[row]])
         if len(self._numbers) > _MOST_SPELLINGS:
             raise Place(table.file).refusal(f"has more than {_MOST_SPELLINGS:,} different periods, which is the limit")
         return np.array(numbers, dtype=np.int64)[joint], seconds
@@ -72,7 +76,8 @@ class Stamps:
                 findings.warn(place, f"is in the hour that the clock of {self.zone} skips, and is left out; {advice}")
                 continue
             except ValueError as error:
-                findings.error(place, str(error).replace("instance.toml, set files.", "log.toml, set "))
+                cause = str(error).replace(row.cells[len(self.columns.start) - 1], self._written[row.line])
+                findings.error(place, cause.replace("instance.toml, set files.", "log.toml, set "))
                 continue
             self.offsets[row.line] = starts[0].tzinfo
             self.start_s[row.line] = [_seconds(start) for start in starts]

@@ -13,6 +13,8 @@ from dhngen.simulation.dispatch.availability import Offers, cheapest_first, offe
 from dhngen.simulation.dispatch.ramps import within_ramps
 from dhngen.simulation.trace import Trace, between
 
+_RETURN_H = 0.25  # in about this time a tank gets back to a logged level
+
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
@@ -53,7 +55,7 @@ def dispatch(trace: Trace, duties: Duties | None) -> Dispatch:
     """
     network, middles_h, hours = trace.circuit.network, between(trace.time_h), np.diff(trace.time_h)
     planned = offers_at(trace, duties, middles_h)
-    offers, level_kwh = _with_tanks(planned, hours, helping=duties is not None)
+    offers, level_kwh = _with_tanks(planned, trace.time_h, duties)
     off_duty_kw = offers.charge_kw - planned.charge_kw
     heat_kw, unmet_kw = np.zeros(offers.prices.shape), 0 * offers.needed_kw
     for plant, needed_kw in enumerate(offers.needed_kw):
@@ -88,30 +90,47 @@ def _offers_as_run(trace: Trace, duties: Duties | None, off_duty_kw: Floats, tim
     return replace(offers, charge_kw=offers.charge_kw + resampled(off_duty_kw, between(trace.time_h), time_h))
 
 
-def _with_tanks(offers: Offers, hours: Floats, helping: bool) -> tuple[Offers, Floats]:
+def _with_tanks(offers: Offers, time_h: Floats, duties: Duties | None) -> tuple[Offers, Floats]:
     """The offers with the charges that the tanks really take, and the tanks' levels."""
-    network = offers.network
+    network, hours = offers.network, np.diff(time_h)
     plants, level_kwh = network.plant_rows(network.stores), np.zeros((len(network.stores), len(hours) + 1))
     # A tank has a second turn if a later one of its plant may have stopped.
     rows = [*range(len(plants)), *(row for row, plant in enumerate(plants) if plant in plants[row + 1 :])]
     for row in rows:
         store, charge_kw, needed_kw = network.stores[row], offers.charge_kw.copy(), offers.needed_kw[plants[row]]
-        if helping:
-            given_kw = cheapest_first(offers, network.plant_rows(network.sources) == plants[row], needed_kw)
-            more_kw = needed_kw - given_kw.sum(axis=0)
+        course = None
+        if duties is not None:
+            own = network.plant_rows(network.sources) == plants[row]
+            given_kw, reach_kw = cheapest_first(offers, own, needed_kw), np.full(len(hours), np.inf)
             for (level, _), (members, ceiling_kw) in zip(offers.levels, offers.ceilings, strict=True):
                 if level.stores[row]:  # it heats the water no further than its own temperature
-                    more_kw = np.minimum(more_kw, ceiling_kw - given_kw[members].sum(axis=0))
-            charge_kw[row] = (charge_kw[row] - more_kw).clip(-store.max_discharge_kw, store.max_charge_kw)
-        charge_kw[row], level_kwh[row] = _filled(store, network.first_level_kwh(store), hours, charge_kw[row])
+                    reach_kw = np.minimum(reach_kw, ceiling_kw - given_kw[members].sum(axis=0))
+            # Its charge with the sources at their least, as they run, and at their most.
+            sums_kw = [offers.least_kw[own].sum(axis=0), given_kw.sum(axis=0)]
+            if duties.level_kwh is not None and not np.isnan(duties.level_kwh[row]).any():
+                sums_kw.append(cheapest_first(offers, own, needed_kw + store.capacity_kwh / _RETURN_H).sum(axis=0))
+            least_kw, charge_kw[row], *most_kw = (
+                charge_kw[row] - np.minimum(needed_kw - np.array(sums_kw), reach_kw)
+            ).clip(-store.max_discharge_kw, store.max_charge_kw)
+            if most_kw and duties.level_kwh is not None:
+                course = np.array([np.interp(time_h[:-1], duties.time_h, duties.level_kwh[row]), least_kw, *most_kw])
+        charge_kw[row], level_kwh[row] = _filled(store, network.first_level_kwh(store), hours, charge_kw[row], course)
         offers = replace(offers, charge_kw=charge_kw)
     return offers, level_kwh
 
 
-def _filled(store: Store, first_kwh: float, hours: Floats, wanted_kw: Floats) -> tuple[list[float], list[float]]:
-    """Its charge and its levels, as wanted until it is full or empty."""
+def _filled(
+    store: Store, first_kwh: float, hours: Floats, wanted_kw: Floats, course: Floats | None
+) -> tuple[list[float], list[float]]:
+    """Its charge and its levels, as wanted until it is full or empty.
+
+    `course` has the levels to return to, and the least and the most charge that the sources allow for that.
+    """
     charges, levels = [], [first_kwh]
-    for length, wanted in zip(hours.tolist(), wanted_kw.tolist(), strict=True):
+    aims = [None] * len(hours) if course is None else course.T.tolist()
+    for length, wanted, aim in zip(hours.tolist(), wanted_kw.tolist(), aims, strict=True):
+        if aim is not None:
+            wanted = min(max(wanted + (aim[0] - levels[-1]) / max(_RETURN_H, length), aim[1]), aim[2])
         half_lost = store.loss_percent_h / 100 * length / 2
         kept, per_kw = (1 - half_lost) / (1 + half_lost), length / (1 + half_lost)
         level = min(max(kept * levels[-1] + per_kw * wanted, 0.0), store.capacity_kwh)
