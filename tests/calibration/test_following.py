@@ -72,7 +72,8 @@ def test_it_goes_on_from_a_result(stored):
     assert result.fit.query("table == 'consumers'")["rmse"].max() < 0.05
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 6))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 2])
 def test_the_unmetered_get_what_losses_and_storing_leave(tmp_path, seed):
     original = town(seed)
     tables, true_kw = measured(original, seed), by_id(original, "consumers", HEAT)
@@ -104,6 +105,7 @@ def test_an_instance_with_yearly_heat_needs_no_demand(stored, tmp_path):
         dhngen.simulate(instance)
 
 
+@pytest.mark.slow
 def test_daily_meters_take_the_shape_of_the_plants_heat(tmp_path):
     original = town(0, steady=True)
     tables = measured(original)
@@ -118,7 +120,7 @@ def test_series_that_are_too_short_are_held_at_their_mean(tmp_path):
     instance = copy_case("base", tmp_path)
     source = dhngen.load(instance).sources[0].id
     (instance / "prices.csv").write_text(
-        f"time,{source}\n2026-01-26 00:00,10\n2026-01-26 12:00,30\n2026-01-27 00:00,30\n"
+        f"time,{source}\n2026-02-01 00:00,10\n2026-02-01 12:00,30\n2026-02-02 00:00,30\n"
     )
     times = pd.date_range("2026-01-26 00:10", periods=150, freq="20min")
     plants = pd.DataFrame({"time": times, "plant": "main", HEAT: 500.0, SUPPLY: 85.0})

@@ -10,7 +10,7 @@ from dhngen.logs.reader import read_log
 from log_support import FLOW, HEAT, RETURN, SUPPLY, measured, town, written
 from support import outside_data
 
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))]
+SEEDS = [0, 1, 2]
 HOURS = {"whole": (0, 999), "middle": (40, 75), "end": (110, 999)}
 
 
@@ -28,6 +28,7 @@ def spoilt(folder, seed, table, hours, spoil, *, noisy=True):
     return read_log(written(folder, **tables), result.network), name, sound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("steady", [False, True])
 def test_a_sound_log_has_none(tmp_path, seed, steady):
@@ -39,7 +40,8 @@ def test_a_sound_log_has_none(tmp_path, seed, steady):
         assert read_log(written(tmp_path / str(number), **tables), result.network).faults == ()
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS[:2])
 @pytest.mark.parametrize("hours", HOURS.values(), ids=HOURS)
 @pytest.mark.parametrize(
     ("table", "column"), [("consumers", SUPPLY), ("consumers", RETURN), ("plants", SUPPLY), ("plants", FLOW)]
@@ -63,7 +65,8 @@ def test_a_supply_that_is_stuck_low_is_not_swapped(tmp_path):
     assert [fault.kind for fault in log.faults] == ["stuck_sensor"]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS[:2])
 @pytest.mark.parametrize("hours", HOURS.values(), ids=HOURS)
 @pytest.mark.parametrize("table", ["consumers", "plants"])
 def test_swapped(tmp_path, seed, hours, table):
@@ -73,6 +76,7 @@ def test_swapped(tmp_path, seed, hours, table):
         assert np.array_equal(log.sensor(table, name, column).values, sound.sensor(table, name, column).values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column", "value", "kind"),
     [

@@ -27,7 +27,8 @@ def courses_or_means(reading: Reading, time: Time, files: Files, findings: Findi
     hours = float(read_timeline(table, reading.time, notation, undated, files).time_h.max()) or time.step_s / 3600
     own = replace(undated, horizon_h=hours, step_s=min(time.step_s, hours * 3600))
     found = read_courses(replace(reading, dates_the_plan=True), own, files, findings)[0]
-    if any(column.field is not DEMAND for column in reading.columns.values()):
+    # Without a start, the log's hours are yet to be known.
+    if time.start and any(column.field is not DEMAND for column in reading.columns.values()):
         findings.warn(
             Place(table.file), "does not cover the hours of the log, so each of its series is held at its mean"
         )
