@@ -8,6 +8,7 @@ The twin is among them if DHNGEN_DATA names a folder that holds it.
 import argparse
 import json
 import os
+import re
 import tempfile
 import time
 from dataclasses import dataclass
@@ -29,6 +30,7 @@ class Score:
     raw_supply_k: float  # with no offset taken off the meters
     due: int
     missed: list[str]
+    among: list[str]  # found, but as one of the pipes that a finding cannot tell from its own
     false: list[str]
     false_offsets: list[str]
     cpu_s: float
@@ -58,6 +60,14 @@ def score(folder: Path, truth: dict) -> Score:
     cpu_s, summary, fit = time.process_time() - began, calibration.summary, calibration.fit
     due = {f"{kind} {name}" for kind, names in truth["faults"].items() for name in names}
     found = {f"{kind} {name}" for kind, name in zip(calibration.findings.kind, calibration.findings.id, strict=True)}
+    # Pipes in a row with no meter between them are one finding, which names them all.
+    among = []
+    for finding in calibration.findings.itertuples():
+        rivals = re.search(r"cannot tell it from (.*), so", finding.text)
+        named = {f"{finding.kind} {name}" for name in (rivals[1].split(", ") if rivals else ())} & (due - found)
+        if named and f"{finding.kind} {finding.id}" not in due:
+            found = found - {f"{finding.kind} {finding.id}"} | {min(named)}
+            among.append(min(named))
     broken = [name for kind, names in truth["faults"].items() if "sensor" in kind for name in names]
     sound = fit[(fit.table == "consumers") & (fit.column == "supply_temperature_c") & ~fit.id.isin(broken)]
     raw_squares = sound.rmse**2 - sound.bias**2 + (sound.bias - sound.offset) ** 2
@@ -69,7 +79,9 @@ def score(folder: Path, truth: dict) -> Score:
     }
     offsets = sorted(each for each in found - due if each.startswith("sensor_offset"))
     raw_k = float(np.sqrt(np.average(raw_squares, weights=sound.readings)))
-    return Score(errors, raw_k, len(due), sorted(due - found), sorted(found - due - set(offsets)), offsets, cpu_s)
+    return Score(
+        errors, raw_k, len(due), sorted(due - found), among, sorted(found - due - set(offsets)), offsets, cpu_s
+    )
 
 
 def row(name: str, truth: dict, scored: Score) -> str:
@@ -82,7 +94,9 @@ def row(name: str, truth: dict, scored: Score) -> str:
         f"{errors['supply_k']:.2f} ({scored.raw_supply_k:.2f})",
         f"{errors['flow_percent']:.1f}",
         f"{errors['lift_percent']:.1f}",
-        f"{scored.due - len(scored.missed)} of {scored.due}" + "".join(f", not {each}" for each in scored.missed),
+        f"{scored.due - len(scored.missed)} of {scored.due}"
+        + "".join(f", not {each}" for each in scored.missed)
+        + "".join(f", {each} among others" for each in scored.among),
         ", ".join(scored.false + scored.false_offsets) or "none",
         f"{scored.cpu_s:.0f}",
         "yes" if scored.holds else "**no**",

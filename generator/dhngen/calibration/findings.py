@@ -114,7 +114,7 @@ class _Judge:
                 extra_kg_s = share * max(self._mean(name, "flow_kg_s") - habit.values[3], 0)
                 text = (
                     f"Consumer {name} returns its water at {level_c:.1f} °C, {warmer_k:.1f} K warmer than {whom}, so"
-                    f" {share:.0%} of its flow is needless. Check its heat exchangers, valves and set-points."
+                    f" {share:.0%} of its flow is needless. Check its heat exchangers, valves, bypasses and set-points."
                 )
                 eur = extra_kg_s * self.costs.season * self.costs.eur_kg_s
                 yield _finding("poor_cooling", "consumers", name, warmer_k, "K", eur, text)

@@ -53,12 +53,17 @@ def first_hour(network: Network, log: Log) -> float:
 
 
 def follow(
-    network: Network, log: Log, *, rounds: int = ROUNDS, progress: Callable[[str], None] | None = None
+    network: Network,
+    log: Log,
+    *,
+    rounds: int = ROUNDS,
+    step_s: float | None = None,
+    progress: Callable[[str], None] | None = None,
 ) -> Followed:
     """Over the network's horizon. Its own demand serves only to weigh consumers that have no `yearly_mwh`.
 
     Where a meter lacks, each of the `rounds` takes a simulation to find what the pipes lose and store. With none, the
-    losses are estimated and nothing is stored.
+    losses are estimated and nothing is stored. `step_s` is that of these simulations.
     """
     own_h = _grid_h(network, log)
     time_h = first_hour(network, log) + own_h
@@ -78,7 +83,7 @@ def follow(
     for number in range(rounds if meters.lacking.any() else 0):
         if progress is not None:
             progress(f"sharing the plants' heat among consumers without a meter, round {number + 1} of {rounds}")
-        trace = simulate(drawing(rest_kw), schedule)
+        trace = simulate(drawing(rest_kw), schedule, step_s=step_s)
         pipes_kw = trace.plant_heat_kw.sum(axis=0) - trace.consumer_heat_kw.sum(axis=0)
         pipes_kw = line_means(trace.time_h, pipes_kw, own_h - half_h, own_h + half_h)
         meters = metering(network, log, time_h, pipes_kw)[0]

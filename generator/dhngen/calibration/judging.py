@@ -12,9 +12,11 @@ from dhngen.logs.log import Key, Log, Sensor
 from dhngen.logs.reading.quantities import FLOW, RETURN, SUPPLY
 from dhngen.network.model import Network
 from dhngen.simulation.dispatch.sharing import Dispatch, dispatch
-from dhngen.simulation.plug_flow import simulate
+from dhngen.simulation.plug_flow import DEFAULT_STEP_S, MAX_DEFAULT_STEPS, simulate
 from dhngen.simulation.trace import Trace
 
+# Parcels keep their own times, so a step need only follow the flows, which no meter tells more finely.
+_STEP_S, _SHARING_STEP_S = 200.0, 600.0
 # The main figures: their names, tables and columns. Flow and lift are in per cent of the mean reading.
 _ERRORS = {
     "supply_temperature_k": ("consumers", SUPPLY),
@@ -35,8 +37,11 @@ class Rerun:
 
 
 def rerun(network: Network, log: Log, progress: Callable[[str], None]) -> Rerun:
-    followed = follow(network, log, progress=progress)
-    trace = simulate(followed.network, followed.schedule, progress=lambda done: progress(f"{done:.0%}"))
+    step_s = max(DEFAULT_STEP_S, network.time.horizon_h * 3600 / MAX_DEFAULT_STEPS)
+    followed = follow(network, log, step_s=max(step_s, _SHARING_STEP_S), progress=progress)
+    trace = simulate(
+        followed.network, followed.schedule, step_s=max(step_s, _STEP_S), progress=lambda done: progress(f"{done:.0%}")
+    )
     shared = dispatch(trace, followed.schedule.duties)
     return Rerun(trace, shared, comparisons(trace, log, shared), followed.notes)
 

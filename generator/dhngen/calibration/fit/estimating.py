@@ -5,7 +5,7 @@ which is how one wet pipe is told from many that are a little off.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,9 @@ Matrix = Any  # a sparse array of SciPy
 
 EVIDENCE = 7.0  # the logarithm of the odds by which the readings must favour a departure: about 1000 to 1
 _RIVAL = 3.0  # an unknown that explains them within these odds, 20 to 1, could be the cause as well
-_ROUNDS = 7
-_SETTLED = 0.3  # of each unknown's uncertainty
+_ROUNDS = 8
+_SHARES, _SLACK = (1, 0.5, 0.2), 0.02  # of a step, tried in turn while it makes the fit worse by more than the slack
+_SETTLED = 0.5  # of each unknown's uncertainty
 _OUTLIER = 2.0  # times a sensor's scatter, beyond which a miss counts by its size and no longer by its square
 _MOST_CORRELATION = 0.9
 _SCATTER_PER_MEDIAN = 1.4826
@@ -36,21 +37,22 @@ class Rows:
     least_scatter: float  # what the model itself may be off in a row
 
 
+Model = Callable[[Floats], Rows]
+
+
 @dataclass(frozen=True, eq=False)
 class Prior:
     mean: Floats
     spread: Floats
     wide: Floats  # the spread of one that departs
     least: Floats
+    odds: Floats  # the logarithm of how much sooner it departs than others
 
     @classmethod
     def of(cls, *groups: Sequence[Any]) -> "Prior":
-        """Each group is a count, and then a number or an array for each field."""
-        return cls(*(np.concatenate([np.broadcast_to(g[field], g[0]) for g in groups]) * 1.0 for field in range(1, 5)))
-
-    def holding(self, held: np.ndarray, values: Floats) -> "Prior":
-        spread = np.where(held, 1e-6 * self.spread, self.spread)
-        return Prior(np.where(held, values, self.mean), spread, np.where(held, spread, self.wide), self.least)
+        """Each group is a count, and then a number or an array for each field. The odds may be left out."""
+        fields = ([np.broadcast_to((*group, 0)[field], group[0]) for group in groups] for field in range(1, 6))
+        return cls(*(np.concatenate(parts).astype(np.float64) for parts in fields))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,57 +77,78 @@ def scatter(values: Floats) -> float:
     return _SCATTER_PER_MEDIAN * float(np.median(np.abs(values - np.median(values))))
 
 
-def estimate(model: Callable[[Floats], Rows], prior: Prior, start: Floats | None = None) -> Estimate:
+def estimate(model: Model, prior: Prior, start: Floats | None = None) -> Estimate:
     """The model is linearised a few times, since it is dear and nearly linear."""
     values = prior.mean if start is None else start
-    departs = np.zeros(len(values), dtype=bool)
+    rows, departs = model(values), np.zeros(len(values), dtype=bool)
     for _ in range(_ROUNDS):
-        rows = model(values)
         step = np.zeros(len(values))
         for _ in range(2):  # the sensors' scatter is known only once the fit is near
-            found = _linear_fit(rows, prior, values, step, departs)
+            whitening = _whitening(rows.miss - rows.slopes @ step, rows)
+            found = _linear_fit(rows, whitening, prior, values, step, departs)
             step, departs = np.maximum(found.values, prior.least) - values, found.departs
-        values = values + step
         if np.all(np.abs(step) < _SETTLED * found.uncertainty):
-            break
-    return Estimate(values, found.covariance, departs, found.rivals)
+            return replace(found, values=values + step)
+        spread = np.where(departs, prior.wide, prior.spread)
+        before = _cost(whitening @ rows.miss, (values - prior.mean) / spread)
+        for share in _SHARES:
+            rows = model(tried := values + share * step)
+            if _cost(whitening @ rows.miss, (tried - prior.mean) / spread) < before * (1 + _SLACK):
+                break
+        values = tried
+    return replace(found, values=values)
 
 
-def _noise(miss: Floats, rows: Rows) -> tuple[Floats, Floats]:
-    """Each row's scatter; and the larger error that it stands for, since misses that last are not independent."""
-    own, effective = np.empty(len(miss)), np.empty(len(miss))
+def estimate_holding(model: Model, prior: Prior, held: np.ndarray, values: Floats) -> Floats:
+    """The values, of which those that are not held are fitted again."""
+    spread, wide = (np.where(held, 1e-6 * prior.spread, each) for each in (prior.spread, prior.wide))
+    firm = replace(prior, mean=np.where(held, values, prior.mean), spread=spread, wide=wide)
+    return np.where(held, values, estimate(model, firm, values).values)
+
+
+def _cost(misses: Floats, departures: Floats) -> float:
+    return float(2 * _OUTLIER**2 * (np.hypot(1, misses / _OUTLIER) - 1).sum() + departures @ departures)
+
+
+def _whitening(miss: Floats, rows: Rows) -> Matrix:
+    """Makes the rows independent, with a scatter of 1. A miss lasts, so each row counts only for what is new in it."""
+    own, before = np.empty(len(miss)), np.empty(len(miss))
     firsts = np.flatnonzero(np.diff(rows.sensor, prepend=-1))
     for span in map(slice, firsts, [*firsts[1:], len(miss)]):
         # A few rows scatter too little by chance, and a fit takes up much of that.
-        size = np.hypot(scatter(miss[span]), rows.least_scatter * (1 + 30 / len(miss[span])))
+        least = rows.least_scatter * (1 + 30 / len(miss[span]))
+        size = np.hypot(scatter(miss[span]), least)
         clipped = np.clip(miss[span] - np.median(miss[span]), -3 * size, 3 * size)
         lasting = float(np.clip(clipped[1:] @ clipped[:-1] / (clipped @ clipped + 1e-300), 0, _MOST_CORRELATION))
-        lasting = _MOST_CORRELATION if np.ptp(clipped) < rows.least_scatter / 100 else lasting
-        own[span], effective[span] = size, size * np.sqrt((1 + lasting) / (1 - lasting))
-    return own, effective
+        lasting = _MOST_CORRELATION if np.ptp(clipped) < least / 100 else lasting
+        new = np.hypot(scatter(np.append(clipped[1:] - lasting * clipped[:-1], 0)), least)
+        own[span], before[span] = 1 / new, -lasting / new
+        own[span.start], before[span.start] = np.sqrt(1 - lasting**2) / new, 0
+    return sparse.diags_array([own, before[1:]], offsets=[0, -1], shape=(len(miss), len(miss)), format="csr")
 
 
-def _linear_fit(rows: Rows, prior: Prior, around: Floats, step: Floats, departs: np.ndarray) -> Estimate:
+def _linear_fit(
+    rows: Rows, whitening: Matrix, prior: Prior, around: Floats, step: Floats, departs: np.ndarray
+) -> Estimate:
     """The unknowns are scaled by their usual spread, and count from their prior's mean."""
     left = rows.miss - rows.slopes @ step
-    own, effective = _noise(left, rows)
-    slopes = sparse.csr_array(sparse.diags_array(1 / effective) @ rows.slopes @ sparse.diags_array(prior.spread))
-    target = (rows.miss + rows.slopes @ (around - prior.mean)) / effective
-    weighted = sparse.diags_array(1 / np.hypot(1, left / (_OUTLIER * own))) @ slopes
+    slopes = sparse.csr_array(whitening @ rows.slopes @ sparse.diags_array(prior.spread))
+    target = whitening @ (rows.miss + rows.slopes @ (around - prior.mean))
+    weighted = sparse.diags_array(1 / np.hypot(1, whitening @ left / _OUTLIER)) @ slopes
     normal, pull = (slopes.T @ weighted).toarray(), weighted.T @ target
-    choice = _Choice(normal, pull, (prior.spread / prior.wide) ** 2, departs)
+    choice = _Choice(normal, pull, prior, departs)
     rivals = choice.settle()
     factor = linalg.cholesky(normal + np.diag(choice.precision))
-    scaled = _robust(slopes, target, _OUTLIER * own / effective, np.sqrt(choice.precision), factor, choice.mean)
+    scaled = _robust(slopes, target, np.sqrt(choice.precision), factor, choice.mean)
     covariance = linalg.cho_solve((factor, False), np.eye(len(pull))) * np.outer(prior.spread, prior.spread)
     return Estimate(prior.mean + prior.spread * scaled, covariance, choice.departs, rivals)
 
 
-def _robust(slopes: Matrix, target: Floats, knee: Floats, firmness: Floats, factor: Floats, start: Floats) -> Floats:
+def _robust(slopes: Matrix, target: Floats, firmness: Floats, factor: Floats, start: Floats) -> Floats:
     """SciPy's solver, in unknowns that `factor` has made independent, so that its sparse steps converge at once."""
     system = sparse.csr_array(sparse.vstack([slopes, sparse.diags_array(firmness)]))
     wanted, turned = np.append(target, np.zeros(len(start))), sparse.csr_array(system.T)
-    bend = np.append(knee**-2.0, np.zeros(len(start)))  # the priors stay quadratic
+    bend = np.append(np.full(len(target), _OUTLIER**-2), np.zeros(len(start)))  # the priors stay quadratic
 
     def unknowns(free: Floats, trans: int = 0) -> Floats:
         return linalg.solve_triangular(factor, free.ravel(), trans=trans, check_finite=False)
@@ -149,8 +172,8 @@ def _robust(slopes: Matrix, target: Floats, knee: Floats, firmness: Floats, fact
 class _Choice:
     """Which unknowns depart. A prior's change is an update of rank one, and its Bayes factor has a closed form."""
 
-    def __init__(self, normal: Floats, pull: Floats, wide_precision: Floats, departs: np.ndarray) -> None:
-        self._wide, self.departs = wide_precision, departs.copy()
+    def __init__(self, normal: Floats, pull: Floats, prior: Prior, departs: np.ndarray) -> None:
+        self._wide, self._needed, self.departs = (prior.spread / prior.wide) ** 2, EVIDENCE - prior.odds, departs.copy()
         self._covariance = linalg.cho_solve(linalg.cho_factor(normal + np.diag(self.precision)), np.eye(len(pull)))
         self.mean = self._covariance @ pull
 
@@ -166,7 +189,7 @@ class _Choice:
         change = self._changes()
         growth = np.maximum(1 + change * np.diag(self._covariance), 1e-12)
         odds = (np.log((1 + change / self.precision) / growth) - change * self.mean**2 / growth) / 2
-        return odds + np.where(self.departs, EVIDENCE, -EVIDENCE)
+        return np.where(self._wide < 1, odds + np.where(self.departs, self._needed, -self._needed), -np.inf)
 
     def _toggle(self, one: int) -> None:
         change, column = self._changes()[one], self._covariance[:, one].copy()
@@ -188,7 +211,7 @@ class _Choice:
         rivals = {}
         for one in np.flatnonzero(self.departs).tolist():
             self._toggle(one)
-            gains = np.where(self.departs | (self._wide == 1), -np.inf, self._gains())
+            gains = np.where(self.departs, -np.inf, self._gains())
             best, *others = np.argsort(-gains).tolist()
             self._toggle(best)
             rivals[best] = [other for other in others if gains[other] > gains[best] - _RIVAL]

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from dhngen.calibration.fit.estimating import Estimate, Prior, Rows, estimate, scatter
+from dhngen.calibration.fit.estimating import Estimate, Prior, Rows, estimate, estimate_holding, scatter
 from dhngen.calibration.fit.flows import Flows, guessed_shares
-from dhngen.calibration.fit.outcome import CERTAIN, Departure, Offset, Outcome, Value, rounded
+from dhngen.calibration.fit.outcome import CERTAIN, Departure, Offset, Outcome, Value, odds_by_length, rounded
 from dhngen.calibration.fit.transport import Passage, Readings, Streams
 from dhngen.logs.log import Key, Log, Sensor
 from dhngen.network.circuit import Circuit
@@ -120,7 +120,7 @@ class _Supply:
         return Prior.of(
             (1, 1, _FACTOR_SPREAD, _FACTOR_SPREAD, _LEAST_FACTOR),
             (1, 0, _WALL_SPREAD, _WALL_SPREAD, -per_m3 / (water.density_kg_m3 * water.heat_capacity_j_kgk)),
-            (len(spread), 0, spread, _PIPE_WIDE, -np.inf),
+            (len(spread), 0, spread, _PIPE_WIDE, -np.inf, odds_by_length(self.network, self.streams.pipe_ids)),
             (len(self.network.plants), 0, OFFSET_SPREAD_K, OFFSET_WIDE_K, -np.inf),
             (
                 len(self.keys) - len(self.network.plants),
@@ -168,7 +168,7 @@ def _fitted(supply: _Supply) -> Outcome:
     values[:_COMMON][open_] = prior.mean[:_COMMON][open_]
     values[supply.pipes][held[supply.pipes]] = 0
     if not held[supply.pipes].all():
-        values = np.where(held, values, estimate(supply, prior.holding(held, values), values).values)
+        values = estimate_holding(supply, prior, held, values)
     return _outcome(supply, whole, values, open_)
 
 

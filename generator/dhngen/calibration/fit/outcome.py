@@ -1,10 +1,12 @@
 """What the parts of a fit hand on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from dhngen.logs.log import Key
-from dhngen.network.model import Network
+from dhngen.network.model import Floats, Network
 
 CERTAIN = 3.0  # standard deviations, from which a difference is taken as real
 
@@ -48,6 +50,12 @@ class Outcome:
     undetermined: tuple[str, ...] = ()  # whole sentences
     departures: tuple[Departure, ...] = ()
     offsets: Mapping[Key, Offset] = field(default_factory=dict)
+
+
+def odds_by_length(network: Network, pipes: Sequence[str]) -> Floats:
+    """Faults come by the kilometre, so of two pipes that would explain the same, the longer is more likely."""
+    length_m = {pipe.id: pipe.length_m for pipe in network.pipes}
+    return np.log(np.array([length_m[name] for name in pipes]) / np.mean(list(length_m.values())))
 
 
 def rounded(value: float) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
-from dhngen.calibration.fit.estimating import Prior, Rows, estimate
+from dhngen.calibration.fit.estimating import Prior, Rows, estimate, estimate_holding
 from dhngen.calibration.fit.flows import STEP_H, Flows
 from dhngen.calibration.fit.losses import LEAST_SCATTER_K, Arrivals
 from dhngen.calibration.fit.outcome import CERTAIN, Offset, Outcome, Value, rounded
@@ -197,7 +197,7 @@ def _habits(meters: Sequence[_Meter]) -> list[Habit]:
     held[:, 2] = ~moved[:, 2] & (abs(whole.values[2]) < CERTAIN * whole.uncertainty[2])
     held[:, 3] = ~(whole.departs[own[:, 3]] | moved[:, 3])
     values = np.append(whole.values[:3], np.where(held, -np.append(whole.values[:3], 0), whole.values[own]))
-    values = estimate(model, prior.holding(np.append([True] * 3, held), values), values).values
+    values = estimate_holding(model, prior, np.append([True] * 3, held), values)
     habits = np.where(held, model.recorded, model.habits(values))
     return [
         replace(meter.recorded, values=habit, uncertainty=np.where(kept, np.nan, spread))
@@ -219,10 +219,10 @@ def fit_meters(
     meters = [meter for meter in found if meter is not None]
     parts = -(-len(meters) // _AT_ONCE)
     habits = {habit.consumer.id: habit for part in range(parts) for habit in _habits(meters[part::parts])}
-    # A volume or a heat that is counted 1 % off would look the same.
+    # A volume or a heat that is counted 1.5 % off would look the same.
     offsets = {
         Key("consumers", meter.recorded.consumer.id, "return_temperature_c"): Offset(
-            meter.return_offset_k, 0.01 * meter.kelvins_per_flow * float(meter.flow_kg_s.mean()), meter.return_offset_k
+            meter.return_offset_k, 0.015 * meter.kelvins_per_flow * float(meter.flow_kg_s.mean()), meter.return_offset_k
         )
         for meter in meters
         if meter.return_offset_k is not None
