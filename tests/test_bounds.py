@@ -13,8 +13,10 @@ CHOSEN = [
     "simulation/transport/test_kernels.py",
     "simulation/test_plug_flow.py",
     "simulation/test_closed_forms.py",
+    "simulation/test_accounts.py",
     "engines/reduced/test_kernels.py",
     "engines/reduced/test_reduced.py",
+    "calibration/fit/test_entry_times.py",
 ]
 
 
