@@ -66,7 +66,7 @@ function drawPlot(drawing, { axis, scales, curves, marks }) {
   const most = (right - left) / 54;
   const ticks = axis.clock ? clockTicks(span, most) : axis.ticks.length ? axis.ticks : roundTicks(span, most);
   for (const [at, ...lines] of ticks) {
-    if (!marks.length) shape(svg, "line", { x1: toX(at), x2: toX(at), y1: top, y2: bottom });
+    if (axis.clock || !marks.length) shape(svg, "line", { x1: toX(at), x2: toX(at), y1: top, y2: bottom });
     lines.forEach((line, count) => write(toX(at), bottom + 16 + 15 * count, "middle", line));
   }
   if (!axis.clock) write((left + right) / 2, bottom + 33, "middle", axis.label);
@@ -87,7 +87,8 @@ function drawPlot(drawing, { axis, scales, curves, marks }) {
   for (const curve of curves) shape(inside, "path", { class: curve.style, color: curve.colour, d: outline(curve, toX, toYs[curve.side]) });
   let free = Infinity;
   for (const [at, name] of [...marks].reverse()) {
-    shape(svg, "line", { x1: toX(at), x2: toX(at), y1: top, y2: bottom });
+    if (axis.clock && (at < span[0] + 1e-2 || at > span[1])) continue;
+    shape(svg, "line", { x1: toX(at), x2: toX(at), y1: top, y2: bottom, class: axis.clock ? "edge" : "" });
     const x = toX(at) + (at ? -4 : 12);
     if (x > free) continue;
     const y = at ? top + 2 : (top + bottom) / 2;

@@ -4,13 +4,17 @@ const map = JSON.parse(document.getElementById("map-data").textContent);
 const [canvas, names, ruler] = ["canvas", ".names", ".ruler"].map((part) => document.querySelector(`#map ${part}`));
 const pen = canvas.getContext("2d");
 const [INK, ALARM] = ["#1c2733", "#d1005d"];
-const MOST_NAMED_SHORT = 8;
+const MOST_NAMED_FLAGS = 12;
 const slider = control("time");
 // A place (x, y) is drawn at (left + scale * x, top - scale * y). `whole` is the scale that shows everything.
 const view = { scale: 1, whole: 1, left: 0, top: 0 };
 
 const onScreen = ([x, y]) => [view.left + view.scale * x, view.top - view.scale * y];
 const cornersOf = (pipe) => [map.nodes[pipe.ends[0]].at, pipe.bend, map.nodes[pipe.ends[1]].at].map(onScreen);
+// The node that a flag stands at, or none for that of a pipe.
+const nodeOf = ({ table, row }, state) => (table === "pipes" ? undefined : table === "nodes" ? row : state[table][row]);
+const placeOf = (flag, state) => (flag.table === "pipes" ? map.pipes[flag.row].bend : map.nodes[nodeOf(flag, state)].at);
+const flagRows = (isHere) => map.flags.filter(isHere).map(({ label, words }) => [label, words, ALARM]);
 
 function now() {
   const name = document.querySelector("input[name=side]:checked").value;
@@ -39,6 +43,8 @@ function drawPipes(state, growth) {
   const moves = (pipe) => Math.abs(pipe.flow) > map.still.flow;
   const path = new Set(control("path").checked ? state.path : []);
   for (const pipe of pipes) if (path.has(pipe.id)) paint(pipe.corners, "#b79bf0", pipe.width + 12);
+  const flagged = new Set(map.flags.filter(({ table }) => table === "pipes").map(({ id }) => id));
+  for (const pipe of pipes) if (flagged.has(pipe.id)) paint(pipe.corners, ALARM, pipe.width + 9);
   for (const pipe of pipes) paint(pipe.corners, moves(pipe) ? "#46525e" : "#9aa5b1", pipe.width + 1.2);
   for (const pipe of pipes) {
     const blend = pen.createLinearGradient(...pipe.corners[0], ...pipe.corners[2]);
@@ -73,10 +79,10 @@ function drawNodes(state, growth) {
     pen.fill();
     pen.stroke();
   }
-  for (const { consumer } of map.short) {
+  for (const flag of map.flags.filter(({ table }) => table !== "pipes")) {
     for (const [colour, width] of [["white", 6], [ALARM, 3]]) {
       pen.beginPath();
-      pen.arc(...onScreen(map.nodes[state.consumers[consumer]].at), radius + 4, 0, 2 * Math.PI);
+      pen.arc(...onScreen(placeOf(flag, state)), flag.table === "plants" ? 18 : radius + 4, 0, 2 * Math.PI);
       Object.assign(pen, { strokeStyle: colour, lineWidth: width });
       pen.stroke();
     }
@@ -90,7 +96,7 @@ function drawNodes(state, growth) {
   });
 }
 
-// Plants are always named. So are the consumers that run shortest, then the others and the nodes wherever few are in
+// Plants are always named. So are the first flags, then the consumers and the nodes wherever few are in
 // sight, if the name covers no other.
 function writeNames(state) {
   const inSight = ({ node, at: [x, y] }) =>
@@ -99,12 +105,14 @@ function writeNames(state) {
     const seen = nodes.map((node, row) => ({ kind, id: ids[row], node, at: onScreen(map.nodes[node].at) })).filter(inSight);
     return seen.length <= most ? seen : [];
   };
-  const short = map.short.map(({ consumer }) => consumer);
-  const pick = (values) => short.map((row) => values[row]);
+  const flags = [...new Map(map.flags.map((flag) => [`${flag.table} ${flag.id}`, flag])).values()]
+    .filter(({ table }) => table !== "plants")
+    .map((flag) => ({ kind: "short", id: flag.id, node: nodeOf(flag, state) ?? map.pipes[flag.row].ends[0], at: onScreen(placeOf(flag, state)) }));
+  const isFlagged = (name) => map.flags.some(({ table, id }) => table === "consumers" && id === name);
   const wanted = [
     ...fewOf("plant", map.plants.ids, state.plants, Infinity),
-    ...fewOf("short", pick(map.consumers.ids), pick(state.consumers), Infinity).slice(0, MOST_NAMED_SHORT),
-    ...fewOf("consumer", map.consumers.ids, state.consumers, 20).filter(({ id }) => !pick(map.consumers.ids).includes(id)),
+    ...flags.filter(inSight).slice(0, MOST_NAMED_FLAGS),
+    ...fewOf("consumer", map.consumers.ids, state.consumers, 20).filter(({ id }) => !isFlagged(id)),
     ...fewOf("node", map.nodes.map((node) => node.id), [...map.nodes.keys()], 25),
   ];
   const boxes = [];
@@ -185,9 +193,7 @@ function explain(event) {
       const { ids, heat } = map[kind];
       state[kind].forEach((at, row) => at === node && rows.push([`${word} ${ids[row]}`, quantity(heat[slider.value][row], "kW", 1)]));
     }
-    for (const { consumer, words } of map.short) {
-      if (state.consumers[consumer] === node) rows.push([`${map.consumers.ids[consumer]} runs short`, words, ALARM]);
-    }
+    rows.push(...flagRows((flag) => nodeOf(flag, state) === node));
     return showTooltip(event, `Node ${map.nodes[node].id}, ${state.name}`, rows);
   }
   const toPipe = ([one, bend, other]) => Math.min(distanceToPiece(pointer, one, bend), distanceToPiece(pointer, bend, other));
@@ -201,6 +207,7 @@ function explain(event) {
     [`To ${map.nodes[to].id}`, quantity(state.temperature[to], "°C", 1)],
     ["Length", quantity(length, "m", 1)],
     ["Bore", quantity(bore, "mm", 1)],
+    ...flagRows((flag) => flag.table === "pipes" && flag.row === row),
   ]);
 }
 
@@ -243,6 +250,15 @@ control("day")?.addEventListener("change", () => {
   slider.value = map.points.findIndex((point) => times.hours[point] >= shownHours()[0] - 1e-3);
   draw();
 });
+for (const button of document.querySelectorAll("[data-flag]")) {
+  button.addEventListener("click", () => {
+    const [x, y] = placeOf(map.flags[button.dataset.flag], now());
+    view.scale = Math.max(view.scale, view.whole * Math.sqrt(map.nodes.length) / 2);
+    Object.assign(view, { left: canvas.clientWidth / 2 - view.scale * x, top: canvas.clientHeight / 2 + view.scale * y });
+    draw();
+    canvas.scrollIntoView({ block: "center" });
+  });
+}
 control("ramp").style.background = `linear-gradient(to right, ${map.colours})`;
 canvas.parentElement.classList.toggle("small", map.small);
 new ResizeObserver(fit).observe(canvas);

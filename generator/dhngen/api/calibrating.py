@@ -20,6 +20,8 @@ from dhngen.logs.reader import cleaned, read_raw
 from dhngen.network.model import Network
 from dhngen.results.atomic import is_vacant, replacing
 from dhngen.results.csv_files import write_table
+from dhngen.results.report_files import PAGE
+from dhngen.simulation.sampling import operation_of
 from dhngen.tables.errors import InputError, Place
 
 if TYPE_CHECKING:
@@ -69,7 +71,7 @@ def calibrate(
 ) -> Calibration:
     """Fit an instance's losses, roughness, walls and consumers to the first four fifths of a log; judge on the last.
 
-    `out`, a new or empty folder, gets the fitted instance, calibration.json, fit.csv and findings.csv.
+    `out`, a new or empty folder, gets the fitted instance, calibration.json, fit.csv, findings.csv and report.html.
     """
     tell = progress or (lambda text: None)
     network = instance if isinstance(instance, Network) else load(instance, with_log=True)
@@ -78,6 +80,7 @@ def calibrate(
     tell("reading the log")
     found = calibrated(network, read_raw(log, network), tell)
     if out is not None:
+        tell("making the page")
         found = _write(found, Path(out))
     return Calibration(found)
 
@@ -129,10 +132,13 @@ def calibrated(network: Network, raw: Log, tell: Callable[[str], None]) -> Calib
         tuple(notes),
         findings_of(fitted, run.trace, YearlyCosts.of(run.trace, run.dispatch), log, raw),
         (loss_before_kw, float(mean_of(run.trace, run.trace.loss_kw))),
+        operation_of(run.trace, run.dispatch),
     )
 
 
 def _write(found: Calibrated, out: Path) -> Calibrated:
+    from dhngen.reports.calibration_page import calibration_page  # it brings matplotlib
+
     try:
         with replacing(out, (), lambda folder: None) as folder:
             found = replace(found, notes=(*found.notes, *copy_instance(found.network, folder)))
@@ -140,6 +146,7 @@ def _write(found: Calibrated, out: Path) -> Calibrated:
             (folder / SUMMARY_FILE).write_text(text + "\n", encoding="utf-8", newline="\n")
             write_table(folder / "fit.csv", dict(found.fit))
             write_table(folder / "findings.csv", found.findings_table())
+            (folder / PAGE).write_text(calibration_page(found), encoding="utf-8", newline="\n")
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror or error}") from None
     return found

@@ -9,6 +9,7 @@ import numpy as np
 from dhngen.calibration.fit.outcome import Value
 from dhngen.logs.log import Key, Log
 from dhngen.network.model import Floats, Network
+from dhngen.network.operation import Operation
 from dhngen.version import VERSION
 
 Kind = Literal[
@@ -54,6 +55,7 @@ class Calibrated:
     notes: tuple[str, ...]
     findings: tuple[Finding, ...]  # the dearest first
     mean_loss_kw: tuple[float, float]  # before and after
+    operation: Operation  # of the fitted network, over the log
 
     def findings_table(self) -> dict[str, np.ndarray]:
         numbers = ("amount", "eur_year")

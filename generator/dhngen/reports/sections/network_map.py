@@ -2,10 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -33,6 +33,15 @@ _MOST_NUMBERS = 2_000_000
 _MOST_NAMED_NODES = 25
 _ARROW = Path([(1, 0), (-1, 0.85), (-0.5, 0), (-1, -0.85), (1, 0)], closed=True)
 _LABEL_BOX = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5}
+
+
+class Flag(NamedTuple):
+    """A mark on a pipe, a node, a consumer or a plant. The pointer shows its label and its words."""
+
+    table: str
+    id: str
+    label: str
+    words: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +94,20 @@ def _bends(result: Result, xy: Floats, ends: Ints) -> Floats:
     return bends
 
 
-def map_data(view: NetworkMap, path: WorstPath | None) -> dict[str, Any]:
-    """For templates/report/map.js. Tables have a row for each stop of the slider."""
+def map_data(
+    view: NetworkMap, path: WorstPath | None, flags: Sequence[Flag] = (), most_numbers: int = _MOST_NUMBERS
+) -> dict[str, Any]:
+    """For templates/report/map.js. Tables have a row for each stop of the slider. Whoever runs short has a flag too."""
     result, network = view.result, view.result.network
     rows, last = {node.id: row for row, node in enumerate(network.nodes)}, network.time.steps
     numbers = (4 * len(network.nodes) + 2 * len(network.pipes) + len(network.consumers)) * (last + 1)
-    points = np.union1d(np.arange(0, last, math.ceil(numbers / _MOST_NUMBERS)), [view.peak, last])
+    points = np.union1d(np.arange(0, last, math.ceil(numbers / most_numbers)), [view.peak, last])
     pressure_bar, xy = node_values(result, "pressure_bar"), view.layout.xy
-    consumers = {consumer.id: row for row, consumer in enumerate(network.consumers)}
+    flags = [*flags, *(Flag("consumers", name, f"{name} runs short", lack.words) for name, lack in view.short.items())]
+    places = {
+        table: {thing.id: row for row, thing in enumerate(getattr(network, table))}
+        for table in {f.table for f in flags}
+    }
 
     def table(values: Floats, digits: int) -> list[Any]:
         return rounded(values[:, points].T, digits)
@@ -120,7 +135,7 @@ def map_data(view: NetworkMap, path: WorstPath | None) -> dict[str, Any]:
             for kind, things in (("plants", network.plants), ("consumers", network.consumers))
         },
         "running": table(1.0 * running(by_thing(result, "plants", "mass_flow_kg_s")), 0),
-        "short": [{"consumer": consumers[name], "words": lack.words} for name, lack in view.short.items()],
+        "flags": [flag._asdict() | {"row": places[flag.table][flag.id]} for flag in flags],
         "sides": {
             side: {
                 "range": view.range_c[side],
