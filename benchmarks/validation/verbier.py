@@ -3,13 +3,18 @@
 import math
 import tempfile
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.validation.page import IMAGES, Check, Section, small_figure, table
+from dhngen.calibration.fit.stages import Fitted, fit_network
+from dhngen.calibration.following import follow
 from dhngen.importers import import_network
+from dhngen.logs.log import Key, Log, Sensor
+from dhngen.logs.reading.quantities import FLOW, HEAT, RETURN, SUPPLY
 from dhngen.network.model import Floats, Ground, Network, Series, Time
 from dhngen.network.schedule import Schedule
 from dhngen.simulation.plug_flow import simulate
@@ -20,6 +25,8 @@ GROUND_C = 5.0
 # Round textbook values, for the one variant that counts the soil.
 SOIL_W_MK, DEPTH_M = 1.5, 0.8
 HEADLINE = "measured flows"
+FITTED = "measured flows, and losses fitted to the other half"
+HELD_H = 96.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,7 @@ class Comparison:
     hottest_plant_c: float
     flow_kg_s: Floats
     variants: dict[str, State]
+    loss_factors: tuple[float, ...] = ()  # that a fit to each half found
 
     def errors_k(self, variant: str = HEADLINE) -> Floats:
         return self.variants[variant].supply_c - self.measured.supply_c
@@ -43,7 +51,7 @@ class Comparison:
         return float(np.median(np.abs(self.errors_k(variant))))
 
 
-def measure(folder: Path) -> Comparison:
+def measure(folder: Path, *, fitted: bool = True) -> Comparison:
     flow, power, supply, back = (
         pd.read_csv(folder / "data" / f"{name}.csv", index_col=0).iloc[0]
         for name in ("mass_flow", "power", "supply_temperature", "return_temperature")
@@ -78,7 +86,29 @@ def measure(folder: Path) -> Comparison:
     loss_kw = (power[plants].sum() - power[substations].sum()) / 1000
     measured = State(supply[substations].to_numpy(), back[plants].to_numpy(), loss_kw)
     states = {name: state(variant) for name, variant in variants.items()}
-    return Comparison(measured, supply[plants].max(), flow[substations].to_numpy(), states)
+    unseen_c, factors = np.empty(len(substations)), []
+    for half in (0, 1) if fitted else ():
+        readings = {FLOW: flow, HEAT: power / 1000, SUPPLY: supply, RETURN: back}
+        fit = _fit(network, readings, substations[half::2])
+        unseen_c[1 - half :: 2] = state(replace(by_flow, pipes=fit.network.pipes)).supply_c[1 - half :: 2]
+        factors.append(next((value.after for value in fit.values if value.column == "heat_loss_factor"), 1.0))
+        states[FITTED] = replace(states[HEADLINE], supply_c=unseen_c)
+    return Comparison(measured, supply[plants].max(), flow[substations].to_numpy(), states, tuple(factors))
+
+
+def _fit(network: Network, readings: dict[str, pd.Series], seen: list[str]) -> Fitted:
+    """To a log that holds the one state for some days. Of the other substations it has no temperature."""
+    time_h = np.arange(HELD_H + 1.0)
+    sensors = {
+        Key(table, thing.id, column): Sensor(time_h, np.full(len(time_h), float(values[thing.id])))
+        for table in ("plants", "consumers")
+        for thing in getattr(network, table)
+        for column, values in readings.items()
+        if table == "plants" or thing.id in seen or column in (FLOW, HEAT)
+    }
+    log = Log("verbier", datetime(2000, 1, 1), HELD_H, sensors)
+    followed = follow(replace(network, time=Time(HELD_H, 3600)), log, rounds=0)
+    return fit_network(followed.network, followed.schedule, log, lambda text: None)
 
 
 def _buried(network: Network, pipes_csv: Path) -> Network:

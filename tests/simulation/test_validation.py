@@ -14,7 +14,7 @@ from support import CASES, outside_data
 
 
 def test_verbier_substations_are_within_1_k_in_the_median():
-    comparison = verbier.measure(outside_data("verbier"))
+    comparison = verbier.measure(outside_data("verbier"), fitted=False)
     assert len(comparison.errors_k()) == 150
     assert comparison.median_error_k() <= 1
     assert comparison.median_error_k("measured heat and return temperatures") <= 1

@@ -113,12 +113,10 @@ def calibrated(network: Network, raw: Log, tell: Callable[[str], None]) -> Calib
     run = rerun(replace(spanned, **changes), log, lambda text: tell(f"simulating the fitted network: {text}"))
     offsets = {key: offset.against_model for key, offset in fitted.offsets.items() if key.column.endswith("_c")}
     courses = courses_of(before, run.compared, offsets)
-    notes = [*dict.fromkeys([*network.warnings, *spanned.warnings]), *log.warnings, *run.notes]
+    notes = [*dict.fromkeys([*network.warnings, *spanned.warnings]), *log.warnings, *run.notes, *fitted.notes]
     notes += [fault.text for fault in log.faults if fault.kind not in ("stuck_sensor", "swapped_sensors")]
     if log.now_h > LONGEST_H:
         notes.append("Only the log's last year is used.")
-    if fitted.hours < 0.95 * (split_h - first_h):
-        notes.append(f"To bound its work, the fit uses {fitted.hours / 168:.0f} weeks that lie evenly across the log.")
     return Calibrated(
         network,
         replace(network, **changes),

@@ -6,12 +6,14 @@ which is how one wet pipe is told from many that are a little off.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import least_squares
 from scipy.sparse.linalg import LinearOperator
+from scipy.special import log_ndtr
 
 from dhngen.network.model import Floats, Ints
 
@@ -62,7 +64,7 @@ class Estimate:
     departs: np.ndarray
     rivals: Mapping[int, list[int]]  # of those that depart: others that would explain the readings about as well
 
-    @property
+    @cached_property
     def uncertainty(self) -> Floats:
         """One standard deviation."""
         return np.sqrt(np.diag(self.covariance))
@@ -81,6 +83,8 @@ def estimate(model: Model, prior: Prior, start: Floats | None = None) -> Estimat
     """The model is linearised a few times, since it is dear and nearly linear."""
     values = prior.mean if start is None else start
     rows, departs = model(values), np.zeros(len(values), dtype=bool)
+    if not len(rows.miss):
+        return Estimate(prior.mean, np.diag(prior.spread**2), departs, {})
     for _ in range(_ROUNDS):
         step = np.zeros(len(values))
         for _ in range(2):  # the sensors' scatter is known only once the fit is near
@@ -174,6 +178,7 @@ class _Choice:
 
     def __init__(self, normal: Floats, pull: Floats, prior: Prior, departs: np.ndarray) -> None:
         self._wide, self._needed, self.departs = (prior.spread / prior.wide) ** 2, EVIDENCE - prior.odds, departs.copy()
+        self._least = (prior.least - prior.mean) / prior.spread
         self._covariance = linalg.cho_solve(linalg.cho_factor(normal + np.diag(self.precision)), np.eye(len(pull)))
         self.mean = self._covariance @ pull
 
@@ -189,7 +194,11 @@ class _Choice:
         change = self._changes()
         growth = np.maximum(1 + change * np.diag(self._covariance), 1e-12)
         odds = (np.log((1 + change / self.precision) / growth) - change * self.mean**2 / growth) / 2
-        return np.where(self._wide < 1, odds + np.where(self.departs, self._needed, -self._needed), -np.inf)
+        # Nothing is explained by a value that cannot be, such as a pipe that warms its water.
+        departed = np.where(self.departs, self.mean, self.mean / growth)
+        spread = np.sqrt(np.maximum(np.diag(self._covariance), 0) / np.where(self.departs, 1, growth))
+        needed = self._needed - log_ndtr((departed - self._least) / np.maximum(spread, 1e-12))
+        return np.where(self._wide < 1, odds + np.where(self.departs, needed, -needed), -np.inf)
 
     def _toggle(self, one: int) -> None:
         change, column = self._changes()[one], self._covariance[:, one].copy()

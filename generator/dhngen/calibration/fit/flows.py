@@ -36,8 +36,8 @@ class Flows:
     supply_known: np.ndarray  # where that temperature was measured
 
     @property
-    def hours(self) -> float:
-        return float(np.diff(self.time_h)[self.first[1:] == self.first[:-1]].sum())
+    def spans(self) -> int:
+        return len(np.unique(self.first))
 
     def within(self, sensor: Sensor | None) -> Sensor | None:
         """Its readings that lie within one span."""

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from dhngen.calibration.fit.estimating import Estimate, Prior, estimate, estimate_holding, scatter
+from dhngen.calibration.fit.estimating import Estimate, Prior, estimate, estimate_holding
 from dhngen.calibration.fit.flows import STEP_H, Flows, guessed_shares
-from dhngen.calibration.fit.outcome import CERTAIN, Departure, Offset, Outcome, Value, odds_by_length, rounded
+from dhngen.calibration.fit.outcome import CERTAIN, Offset, Outcome, Value, departures, odds_by_length, rounded
 from dhngen.calibration.fit.pressures import Pressures, gauges_of, rougher, roughness_range_mm
 from dhngen.logs.log import Log
 from dhngen.network.circuit import Circuit
@@ -16,11 +16,12 @@ from dhngen.network.flow.friction import friction_of
 from dhngen.network.model import Floats, Pipe, Water
 
 _ROOT_SPREAD, _LEAST_ROOT = 0.6, 0.3
-_DETERMINED = 0.25  # of that root: a roughness that stays less certain is left as recorded
+_DETERMINED = 0.4  # of that root: a roughness that stays less certain is left as recorded
 _PIPE_SPREAD, _GUESS_SPREAD, _PIPE_WIDE, _LEAST_SHARE = 0.1, 0.3, 10.0, -0.9
 _GAUGE_SPREAD, _GAUGE_WIDE = (0.05, 0.005), (2.0, 0.005)  # of its offset [bar], and of the share that it is off
 _MOMENTS, _MOST_PRESSURES = (100, 600), 200_000
-_FOLLOWS = 0.6  # a lift that the fit misses by more of its own scatter is not set by the consumers' need
+_FOLLOWS = 0.6  # a lift that correlates less with the consumers' need is not set by that
+_MOSTLY_METERED = 0.7  # of the flow; with less, the lift cannot tell a fault from a consumer that draws more
 _NOTABLE = 0.05  # of the mean lift: a pipe that takes less beyond its due cannot be told from errors of the flows
 
 
@@ -29,16 +30,22 @@ def fit_friction(circuit: Circuit, flows: Flows, log: Log) -> Outcome:
     # A stride that is no whole number of hours meets every part of the hour and of the day.
     moments = np.arange(0, len(flows.time_h), max(len(flows.time_h) // count, round(1 / STEP_H)) | 1)
     gauges = gauges_of(circuit, flows, log, moments)
-    lift_bar = gauges[0].bar[np.isfinite(gauges[0].bar)]
-    for by_need in [True] * bool(len(lift_bar)) + [False] * (len(gauges) > 1) if circuit.lines else ():
+    has_lift = bool(np.isfinite(gauges[0].bar).any())
+    for by_need in [True] * has_lift + [False] * (len(gauges) > 1) if circuit.lines else ():
         model = Pressures(circuit, flows, moments, gauges, by_need)
         prior, whole = _estimated(model, flows)
-        rows = model(whole.values)
-        if not by_need or scatter(rows.miss[rows.sensor == 0]) < _FOLLOWS * scatter(lift_bar):
+        if not by_need or _lift_follows(model, whole):
             return _outcome(model, prior, whole)
     why = "the lift does not follow the flow, and the log has no other pressure"
-    why = why if len(lift_bar) else "the log has no lift and no pressure"
+    why = why if has_lift else "the log has no lift and no pressure"
     return Outcome(circuit.network, undetermined=(f"The roughness is left as recorded: {why}.",))
+
+
+def _lift_follows(model: Pressures, whole: Estimate) -> bool:
+    read = np.isfinite(model.gauges[0].bar)
+    both = model.gauges[0].bar[read], model.lift_bar(model.state(whole.values)[2])[read]
+    measured, needed = (bar - bar.mean() for bar in both)
+    return bool(measured @ needed > _FOLLOWS * np.sqrt((measured @ measured) * (needed @ needed)) + 1e-9)
 
 
 def _estimated(model: Pressures, flows: Flows) -> tuple[Prior, Estimate]:
@@ -49,6 +56,9 @@ def _estimated(model: Pressures, flows: Flows) -> tuple[Prior, Estimate]:
         (len(spread), 0, spread, _PIPE_WIDE, _LEAST_SHARE, odds_by_length(model.circuit.network, model.names)),
         (2 * gauges, 0, np.tile(_GAUGE_SPREAD, gauges), np.tile(_GAUGE_WIDE, gauges), -np.inf),
     )
+    if np.average(flows.metered, weights=flows.consumer_kg_s + 1e-12) < _MOSTLY_METERED:
+        unsure = slice(model.pipes.start if _at_plants_only(model) else model.pipes.stop, model.pipes.stop + 1)
+        prior.wide[unsure] = prior.spread[unsure]
     whole = estimate(model, prior)
     departing = [at for at in np.flatnonzero(whole.departs).tolist() if at < model.pipes.stop]
     notable = [at for at in departing if _is_notable(model, whole.values, at)]
@@ -61,11 +71,15 @@ def _estimated(model: Pressures, flows: Flows) -> tuple[Prior, Estimate]:
     return prior, estimate(model, prior, np.where(slight, prior.mean, whole.values))
 
 
+def _at_plants_only(model: Pressures) -> bool:
+    return all(gauge.key.table == "plants" for gauge in model.gauges)
+
+
 def _is_notable(model: Pressures, values: Floats, unknown: int) -> bool:
     """With gauges at the plants alone, a pipe must show in the lift."""
     law, flow_kg_s, bar = model.state(values)
     least_bar = _NOTABLE * model.lift_bar(bar).mean()
-    if all(gauge.key.table == "plants" for gauge in model.gauges):
+    if _at_plants_only(model):
         return abs(_added_lift_bar(model, values, unknown)) > 2 * least_bar
     loss_bar = np.abs(law.loss_bar(flow_kg_s)).mean(axis=1)[model.pipe_of_line == unknown - 1].sum()
     return loss_bar * abs(values[unknown]) / (1 + values[unknown]) > least_bar
@@ -94,23 +108,16 @@ def _outcome(model: Pressures, prior: Prior, whole: Estimate) -> Outcome:
             pipe = with_resistance(pipe, 1 + float(values[at]), usual_kg_s[at - 1], network.water)
             fitted.append(Value("pipes", pipe.id, "resistance_factor", 1.0, 1 + float(values[at]), uncertainty[at]))
         pipes.append(pipe if pipe == recorded else replace(pipe, roughness_mm=rounded(pipe.roughness_mm)))
-    departures = (
-        Departure(
-            name,
-            1 + float(whole.values[at]),
-            uncertainty[at],
-            tuple(model.names[other - 1] for other in whole.rivals.get(at, ()) if other < model.pipes.stop),
-            _added_lift_bar(model, whole.values, at),
-        )
-        for name, at in unknown.items()
-        if whole.departs[at]
+    departing = (
+        replace(each, lift_bar=_added_lift_bar(model, whole.values, unknown[each.pipe]))
+        for each in departures(whole, model.names, 1)
     )
     offsets = {
         gauge.key: Offset(float(whole.values[at]), uncertainty[at], float(values[at]))
         for at, gauge in zip(range(model.pipes.stop, len(values), 2), model.gauges, strict=True)
     }
     left = ("The roughness is left as recorded: friction takes too little of the logged pressures.",) * int(held[0])
-    return Outcome(replace(network, pipes=tuple(pipes)), tuple(fitted), left, tuple(departures), offsets)
+    return Outcome(replace(network, pipes=tuple(pipes)), tuple(fitted), left, tuple(departing), offsets)
 
 
 def with_resistance(pipe: Pipe, factor: float, flow_kg_s: float, water: Water) -> Pipe:

@@ -3,14 +3,17 @@
 A loss changes with the flow and a sensor's offset does not, which tells the two apart.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from dhngen.calibration.fit.balance import loss_by_balance
 from dhngen.calibration.fit.estimating import Estimate, Prior, Rows, estimate, estimate_holding, scatter
 from dhngen.calibration.fit.flows import Flows, guessed_shares
-from dhngen.calibration.fit.outcome import CERTAIN, Departure, Offset, Outcome, Value, odds_by_length, rounded
+from dhngen.calibration.fit.outcome import CERTAIN, Offset, Outcome, Value, departures, odds_by_length, rounded
 from dhngen.calibration.fit.transport import Passage, Readings, Streams
 from dhngen.logs.log import Key, Log, Sensor
 from dhngen.network.circuit import Circuit
@@ -26,6 +29,20 @@ _GUESS_SPREAD = 0.3  # a flow that is off looks like a loss that is off
 OFFSET_SPREAD_K, OFFSET_WIDE_K = 0.3, 4.0
 LEAST_SCATTER_K = 0.02
 _LEAST_FACTOR, _WALL_STEP = 0.02, 0.02
+_OFFSET_ODDS = 2.0  # where either would do, a sensor is doubted before a pipe
+_SOME_METERS = 8  # from which their offsets tell how far off a meter is here
+# Why the loss and the walls stay open, without and with temperatures from the network.
+_LEFT = (
+    (
+        "The heat losses are left as recorded: they need supply temperatures at the plants and in the network, or"
+        " every consumer's heat over days of varied load.",
+        "The walls are left as recorded: they need supply temperatures at the plants and in the network.",
+    ),
+    (
+        "The common heat loss is left as recorded: the flows vary too little to tell it from the meters' offsets.",
+        "The walls are left as recorded: the supply temperature changes too little or too slowly to show its delay.",
+    ),
+)
 _TRICKLE = 0.1  # of a consumer's mean flow: below it, its meter reads standing water
 
 
@@ -112,123 +129,95 @@ class _Supply:
         slopes = sparse.csr_array(sparse.hstack([sparse.csr_array(by_factor), slopes, offsets]))
         return Rows(miss, slopes, readings.sensor, LEAST_SCATTER_K)
 
-    def prior(self, offset_spread_k: float) -> Prior:
-        guessed = guessed_shares(self.streams.circuit, self.streams.flows)
-        spread = np.hypot(_PIPE_SPREAD, [_GUESS_SPREAD * guessed[name] for name in self.streams.pipe_ids])
-        water = self.network.water
-        per_m3 = max(pipe.wall_heat_capacity_j_mk / pipe.area_m2 for pipe in self.network.pipes)
+    def prior(self, factor: tuple[float, float], offset_spread_k: float) -> Prior:
+        """The common factor comes with its spread."""
+        guessed, water = guessed_shares(self.streams.circuit, self.streams.flows), self.network.water
+        names, plants = self.streams.pipe_ids, len(self.network.plants)
+        spread = np.hypot(_PIPE_SPREAD, [_GUESS_SPREAD * guessed[name] for name in names])
+        per_m3 = max((pipe.wall_heat_capacity_j_mk / pipe.area_m2 for pipe in self.network.pipes), default=0)
         return Prior.of(
-            (1, 1, _FACTOR_SPREAD, _FACTOR_SPREAD, _LEAST_FACTOR),
+            (1, *factor, factor[1], _LEAST_FACTOR),
             (1, 0, _WALL_SPREAD, _WALL_SPREAD, -per_m3 / (water.density_kg_m3 * water.heat_capacity_j_kgk)),
-            (len(spread), 0, spread, _PIPE_WIDE, -np.inf, odds_by_length(self.network, self.streams.pipe_ids)),
-            (len(self.network.plants), 0, OFFSET_SPREAD_K, OFFSET_WIDE_K, -np.inf),
+            (len(spread), 0, spread, _PIPE_WIDE, -max(factor[0], 1), odds_by_length(self.network, names)),
+            (plants, 0, OFFSET_SPREAD_K, OFFSET_WIDE_K, -np.inf),
             (
-                len(self.keys) - len(self.network.plants),
+                len(self.keys) - plants,
                 0,
                 offset_spread_k,
                 max(OFFSET_WIDE_K, 10 * offset_spread_k),
                 -np.inf,
+                _OFFSET_ODDS,
             ),
         )
 
 
 def fit_losses(circuit: Circuit, flows: Flows, log: Log) -> tuple[Outcome, Arrivals]:
     supply = _Supply(circuit, flows, log)
-    outcome = Outcome(
-        circuit.network,
-        undetermined=(
-            "Heat losses and walls are left as recorded: they need supply temperatures at plants and consumers.",
-        ),
-    )
-    if len(supply.readings.sensor):
-        outcome = _fitted(supply)
-    states_c = passage_in(supply.streams, outcome.network).temperatures_c(flows.supply_c)
-    outlets = supply.streams.pipework.outlets
-    return outcome, Arrivals(states_c.reshape(supply.known.shape)[outlets], supply.known[outlets])
-
-
-def _fitted(supply: _Supply) -> Outcome:
-    read = supply.plants.stop + np.unique(supply.readings.sensor)
-    prior = supply.prior(OFFSET_SPREAD_K)
+    passage = passage_in(supply.streams, circuit.network)
+    lines_k = passage.leaving_k(passage.temperatures_c(flows.supply_c))
+    factor = loss_by_balance(supply.streams, lines_k, log, _FACTOR_SPREAD)
+    prior = supply.prior(factor, OFFSET_SPREAD_K)
     whole = estimate(supply, prior)
     # Where the meters are worse than expected, their errors must not be laid on the pipes.
-    for _ in range(3):
+    read = supply.plants.stop + np.unique(supply.readings.sensor)
+    for _ in range(3 if len(read) >= _SOME_METERS else 0):
         spread_k = float(np.hypot(scatter(whole.values[read]), np.median(whole.uncertainty[read])))
-        if len(read) < 8 or spread_k < 1.3 * prior.spread[-1]:
+        if spread_k < 1.3 * prior.spread[-1]:
             break
-        prior = supply.prior(spread_k)
+        prior = supply.prior(factor, spread_k)
         whole = estimate(supply, prior, whole.values)
 
     # The network keeps only what the log demands. The pipes that remain then take up the share of the others.
-    values, held = whole.values.copy(), np.zeros(len(whole.values), dtype=bool)
+    values, recorded = whole.values.copy(), 1.0 * (np.arange(len(whole.values)) == _FACTOR)
+    held = ~whole.departs & (np.abs(values - recorded) < CERTAIN * whole.uncertainty)
+    held[:_COMMON] &= whole.uncertainty[:_COMMON] > _DETERMINED * np.array([_FACTOR_SPREAD, _WALL_SPREAD])
+    held[supply.pipes.stop :] = False
+    values[held], open_ = recorded[held], held[:_COMMON].copy()
     held[:_COMMON] = True
-    held[supply.pipes] = ~(whole.departs | (np.abs(values) > CERTAIN * whole.uncertainty))[supply.pipes]
-    open_ = whole.uncertainty[:_COMMON] > _DETERMINED * prior.spread[:_COMMON]
-    open_ &= np.abs(values - prior.mean)[:_COMMON] < CERTAIN * whole.uncertainty[:_COMMON]
-    values[:_COMMON][open_] = prior.mean[:_COMMON][open_]
-    values[supply.pipes][held[supply.pipes]] = 0
     if not held[supply.pipes].all():
         values = estimate_holding(supply, prior, held, values)
-    return _outcome(supply, whole, values, open_)
+    fitted = _as_written(circuit.network, supply.with_values(values))
+    states_c = passage_in(supply.streams, fitted).temperatures_c(flows.supply_c)
+    outlets = supply.streams.pipework.outlets
+    outcome = Outcome(
+        fitted,
+        (*_common_values(whole, values, open_), *_pipe_values(supply, fitted, whole, values)),
+        tuple(sentence for sentence, left in zip(_LEFT[bool(len(read))], open_, strict=True) if left),
+        departures(whole, supply.streams.pipe_ids, _COMMON, float(values[_FACTOR])),
+        _offsets(supply, whole, states_c),
+    )
+    return outcome, Arrivals(states_c.reshape(supply.known.shape)[outlets], supply.known[outlets])
 
 
-def _outcome(supply: _Supply, whole: Estimate, values: Floats, open_: np.ndarray) -> Outcome:
-    fitted, names, recorded = supply.with_values(values), supply.streams.pipe_ids, supply.network.pipes
-    pipes = [
-        new
-        if new == old
-        else replace(
-            new,
-            heat_transfer_w_m2k=rounded(new.heat_transfer_w_m2k),
-            wall_heat_capacity_j_mk=rounded(new.wall_heat_capacity_j_mk),
-        )
-        for old, new in zip(recorded, fitted.pipes, strict=True)
-    ]
-    fitted, uncertainty = replace(fitted, pipes=tuple(pipes)), whole.uncertainty.tolist()
-    common = [
-        Value("network", "", "heat_loss_factor", 1.0, float(values[_FACTOR]), uncertainty[_FACTOR]),
-        Value("network", "", "added_wall_share_of_water", 0.0, float(values[_WALL]), uncertainty[_WALL]),
-    ]
-    sentences = (
-        "The common heat loss is left as recorded: the flows vary too little to tell it from the meters' offsets.",
-        "The walls are left as recorded: the supply temperature changes too little or too slowly to show its delay.",
-    )
-    own = dict(
-        zip(names, whole.uncertainty_of_sum(_FACTOR, np.arange(len(values))[supply.pipes]).tolist(), strict=True)
-    )
-    departing = {name for name, value in zip(names, values[supply.pipes], strict=True) if value}
-    single = [
-        Value(
-            "pipes", old.id, "heat_loss_w_mk", old.heat_loss_w_mk, new.heat_loss_w_mk, own[old.id] * old.heat_loss_w_mk
-        )
-        for old, new in zip(recorded, pipes, strict=True)
-        if old.id in departing
-    ]
-    departures = [
-        Departure(
-            name,
-            1 + float(whole.values[at] / values[_FACTOR]),
-            uncertainty[at] / float(values[_FACTOR]),
-            tuple(names[other - _COMMON] for other in whole.rivals.get(at, ()) if other < supply.pipes.stop),
-        )
-        for at, name in enumerate(names, _COMMON)
-        if whole.departs[at]
-    ]
-    readings, plants = supply.readings, len(supply.network.plants)
-    states_c = passage_in(supply.streams, fitted).temperatures_c(supply.streams.flows.supply_c)
+def _as_written(recorded: Network, fitted: Network) -> Network:
+    pipes = []
+    for old, new in zip(recorded.pipes, fitted.pipes, strict=True):
+        changed: dict[str, Any] = {
+            name: rounded(value) for name, value in vars(new).items() if value != vars(old)[name]
+        }
+        pipes.append(replace(old, **changed))
+    return replace(recorded, pipes=tuple(pipes))
+
+
+def _common_values(whole: Estimate, values: Floats, open_: np.ndarray) -> Iterator[Value]:
+    for at, (name, before) in enumerate({"heat_loss_factor": 1.0, "added_wall_share_of_water": 0.0}.items()):
+        if not open_[at]:
+            yield Value("network", "", name, before, float(values[at]), float(whole.uncertainty[at]))
+
+
+def _pipe_values(supply: _Supply, fitted: Network, whole: Estimate, values: Floats) -> Iterator[Value]:
+    unknown = {name: at for at, name in enumerate(supply.streams.pipe_ids, _COMMON) if values[at]}
+    for old, new in zip(supply.network.pipes, fitted.pipes, strict=True):
+        if old.id in unknown:
+            spread = float(whole.uncertainty_of_sum(_FACTOR, unknown[old.id])) * old.heat_loss_w_mk
+            yield Value("pipes", old.id, "heat_loss_w_mk", old.heat_loss_w_mk, new.heat_loss_w_mk, spread)
+
+
+def _offsets(supply: _Supply, whole: Estimate, states_c: Floats) -> dict[Key, Offset]:
+    readings, plants, first = supply.readings, len(supply.network.plants), supply.plants.start
     miss_k = readings.measured_c - readings.of_states @ states_c
     against_k = dict.fromkeys(range(plants), 0.0)
-    against_k |= {
-        plants + one: float(np.median(miss_k[readings.sensor == one])) for one in set(readings.sensor.tolist())
-    }
-    first = supply.plants.start
-    return Outcome(
-        fitted,
-        (*(value for value, left in zip(common, open_, strict=True) if not left), *single),
-        tuple(sentence for sentence, left in zip(sentences, open_, strict=True) if left),
-        tuple(departures),
-        {
-            supply.keys[at]: Offset(float(whole.values[first + at]), uncertainty[first + at], k)
-            for at, k in against_k.items()
-        },
-    )
+    for one in np.unique(readings.sensor).tolist():
+        against_k[plants + one] = float(np.median(miss_k[readings.sensor == one]))
+    amounts, uncertainty = whole.values[first:].tolist(), whole.uncertainty[first:].tolist()
+    return {supply.keys[at]: Offset(amounts[at], uncertainty[at], k) for at, k in against_k.items()}

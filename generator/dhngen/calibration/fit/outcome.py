@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dhngen.calibration.fit.estimating import Estimate
 from dhngen.logs.log import Key
 from dhngen.network.model import Floats, Network
 
@@ -52,10 +53,25 @@ class Outcome:
     offsets: Mapping[Key, Offset] = field(default_factory=dict)
 
 
+def departures(found: Estimate, pipes: Sequence[str], first: int, common: float = 1.0) -> tuple[Departure, ...]:
+    """The unknowns from `first` on are what these pipes add to the common factor."""
+    names = dict(enumerate(pipes, first))
+    return tuple(
+        Departure(
+            name,
+            1 + float(found.values[at]) / common,
+            float(found.uncertainty[at]) / common,
+            tuple(names[other] for other in found.rivals.get(at, ()) if other in names),
+        )
+        for at, name in names.items()
+        if found.departs[at]
+    )
+
+
 def odds_by_length(network: Network, pipes: Sequence[str]) -> Floats:
     """Faults come by the kilometre, so of two pipes that would explain the same, the longer is more likely."""
     length_m = {pipe.id: pipe.length_m for pipe in network.pipes}
-    return np.log(np.array([length_m[name] for name in pipes]) / np.mean(list(length_m.values())))
+    return np.log(np.array([length_m[name] for name in pipes]) / np.mean([*length_m.values()] or 1))
 
 
 def rounded(value: float) -> float:

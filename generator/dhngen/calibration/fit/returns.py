@@ -15,7 +15,7 @@ from dhngen.calibration.fit.estimating import Prior, Rows, estimate, estimate_ho
 from dhngen.calibration.fit.flows import STEP_H, Flows
 from dhngen.calibration.fit.losses import LEAST_SCATTER_K, Arrivals
 from dhngen.calibration.fit.outcome import CERTAIN, Offset, Outcome, Value, rounded
-from dhngen.calibration.fit.transport import blocks_of
+from dhngen.calibration.fit.transport import BLOCK_H, blocks_of
 from dhngen.logs.log import Key, Log
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import HEATING_LIMIT_C, Consumer, Floats, Network
@@ -121,16 +121,19 @@ def _meter(
     def read(values: Floats) -> Floats:
         return base.would_read(flows.time_h, values)
 
-    arriving_c = np.where(read(arrivals.known[row] * 1.0) > 0.999, read(arrivals.temperature_c[row]), np.nan)
-    if supply is not None and np.isfinite(measured_c := base.beside(supply)).any():
+    modelled_c = read(arrivals.temperature_c[row])
+    arriving_c = np.where(read(arrivals.known[row] * 1.0) > 0.999, modelled_c, np.nan)
+    if supply is not None and (supply.step_h <= BLOCK_H or np.isnan(arriving_c).all()):
         # The meter knows the course, and the model knows the level on the plants' own scale.
-        apart_k = measured_c - arriving_c
-        measured_c = measured_c - (np.nanmedian(apart_k) if np.isfinite(apart_k).any() else 0)
-        arriving_c = np.where(np.isfinite(measured_c), measured_c, arriving_c)
+        misses_k = supply.values - supply.would_read(flows.time_h, arrivals.temperature_c[row])
+        miss_k = base.beside(replace(supply, values=misses_k))
+        both = np.isfinite(miss_k + arriving_c)
+        arriving_c = np.where(np.isnan(miss_k), arriving_c, modelled_c + miss_k)
+        arriving_c -= np.isfinite(miss_k) * (np.median(miss_k[both]) if both.any() else 0)
     need, offset_k = (base.beside(heat) if heat else read(flows.demand_kw[row])) * 1000 / water, None
     if flow and heat:
         flow_kg_s = base.values
-        if back is not None and not (back.derived or flow.derived or heat.derived):
+        if back is not None and back.step_h <= BLOCK_H and not (back.derived or flow.derived or heat.derived):
             both = np.isfinite(apart := (base.beside(back) - arriving_c) * flow_kg_s + need)
             offset_k = float(apart[both].sum() / flow_kg_s[both].sum()) if flow_kg_s[both].sum() > 0 else None
     else:

@@ -28,8 +28,7 @@ class Fitted:
     resisting: tuple[Departure, ...]
     metered: Mapping[str, Habit]
     weather: Weather
-    hours: float  # of the log that were used
-    supply_range_c: tuple[float, float] | None  # in which the plants mostly were
+    notes: tuple[str, ...]
 
 
 def fit_network(network: Network, schedule: Schedule, log: Log, progress: Callable[[str], None]) -> Fitted:
@@ -46,29 +45,28 @@ def fit_network(network: Network, schedule: Schedule, log: Log, progress: Callab
     others, return_offsets = fit_unmetered(circuit, flows, arrivals, weather, log, metered)
     returns = with_habits(losses.network, metered | others, weather)
     sent_c = flows.supply_c[flows.supply_known & (flows.plant_kg_s > 0)]
-    range_c = (float(np.quantile(sent_c, 0.01)), float(np.quantile(sent_c, 0.99))) if len(sent_c) else None
+    coldest_c = float(np.quantile(sent_c, 0.01)) if len(sent_c) else None
     return Fitted(
         returns.network,
         (*losses.values, *friction.values, *returns.values),
-        (*losses.undetermined, *friction.undetermined, *_open_returns(network, metered, others, range_c)),
+        (*losses.undetermined, *friction.undetermined, *_open_returns(network, metered, others, coldest_c)),
         {**losses.offsets, **friction.offsets, **meter_offsets, **return_offsets},
         losses.departures,
         friction.departures,
         metered,
         weather,
-        flows.hours,
-        range_c,
+        (f"To bound its work, the fit uses {flows.spans} weeks that lie evenly across the log.",) * (flows.spans > 1),
     )
 
 
 def _open_returns(
-    network: Network, metered: dict[str, Habit], others: dict[str, Habit], range_c: tuple[float, float] | None
+    network: Network, metered: dict[str, Habit], others: dict[str, Habit], coldest_c: float | None
 ) -> list[str]:
     habits = metered | others
     kept = [c.id for c in network.consumers if has_series(network, c)]
     unseen = [c.id for c in network.consumers if c.id not in habits and c.id not in kept]
     flat = [name for name, habit in habits.items() if np.isnan(habit.uncertainty[1])]
-    care = f" Plans that send less than {range_c[0]:.0f} °C may need more flow than they expect." if range_c else ""
+    care = f" Plans that send less than {coldest_c:.0f} °C may need more flow than they expect." if coldest_c else ""
     sentences = (
         (kept, "The returns of {} are left as recorded, since they are series."),
         (unseen, "The returns and bypasses of {} are left as recorded: the log shows nothing of them."),
