@@ -37,6 +37,7 @@ class Rows:
     slopes: Matrix  # of the model, a column an unknown
     sensor: Ints
     least_scatter: float  # what the model itself may be off in a row
+    follows_changes: bool = True  # if the model's input is too rough for that, rows count by their level alone
 
 
 Model = Callable[[Floats], Rows]
@@ -125,6 +126,9 @@ def _whitening(miss: Floats, rows: Rows) -> Matrix:
         clipped = np.clip(miss[span] - np.median(miss[span]), -3 * size, 3 * size)
         lasting = float(np.clip(clipped[1:] @ clipped[:-1] / (clipped @ clipped + 1e-300), 0, _MOST_CORRELATION))
         lasting = _MOST_CORRELATION if np.ptp(clipped) < least / 100 else lasting
+        if not rows.follows_changes:
+            own[span], before[span] = np.sqrt((1 - lasting) / (1 + lasting)) / size, 0
+            continue
         new = np.hypot(scatter(np.append(clipped[1:] - lasting * clipped[:-1], 0)), least)
         own[span], before[span] = 1 / new, -lasting / new
         own[span.start], before[span.start] = np.sqrt(1 - lasting**2) / new, 0
