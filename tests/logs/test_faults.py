@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dhngen
@@ -60,6 +61,23 @@ def test_stuck_in_a_log_without_noise(tmp_path):
     assert [(fault.kind, fault.key.id) for fault in log.faults] == [("stuck_sensor", name)]
 
 
+@pytest.mark.parametrize(("register", "column"), [("energy_kwh", HEAT), ("volume_m3", FLOW)])
+def test_a_register_that_stops(tmp_path, register, column):
+    log, name, sound = spoilt(tmp_path, 0, "consumers", HOURS["end"], lambda rows: {register: rows[register].iloc[0]})
+    assert [(fault.kind, fault.key[1:3], fault.first_h) for fault in log.faults] == [
+        ("stuck_sensor", (name, column), 110)
+    ]
+    heat_kw = [each.sensor("consumers", name, HEAT).values.mean() for each in (log, sound)]
+    assert heat_kw[0] == pytest.approx(heat_kw[1], rel=0.005)
+
+
+def test_a_plants_supply_is_told_by_its_consumers(tmp_path):
+    tables = measured(town(0))
+    tables["plants"] = tables["plants"].drop(columns=FLOW).assign(**{SUPPLY: 86.0})
+    faults = read_log(written(tmp_path, **tables)).faults
+    assert {(fault.kind, fault.key[::2]) for fault in faults} == {("stuck_sensor", ("plants", SUPPLY))}
+
+
 def test_a_supply_that_is_stuck_low_is_not_swapped(tmp_path):
     log, *_ = spoilt(tmp_path, 0, "consumers", HOURS["middle"], lambda rows: {SUPPLY: 20.0})
     assert [fault.kind for fault in log.faults] == ["stuck_sensor"]
@@ -94,6 +112,16 @@ def test_single_readings(tmp_path, table, column, value, kind):
     log, name, _ = spoilt(tmp_path, 0, table, (50, 50), lambda rows: {column: value})
     assert [(f.kind, f.key[:3], f.first_h, f.readings) for f in log.faults] == [(kind, (table, name, column), 50, 1)]
     assert value not in log.sensor(table, name, column).values
+
+
+@pytest.mark.slow
+def test_coarse_meters_are_not_stuck(tmp_path):
+    folder = outside_data("twin")
+    truth = json.loads((folder / "truth.json").read_text())
+    plants, meters = (pd.read_csv(folder / "log" / f"{name}.csv") for name in ("plants", "consumers"))
+    meters = meters[~meters["consumer"].isin([truth["stuck_supply_sensor"], truth["swapped_sensors"]])]
+    digits = {SUPPLY: 0, RETURN: 0, "lift_bar": 0, "energy_kwh": -3, "volume_m3": 0}
+    assert read_log(written(tmp_path, plants=plants.round(digits)[::6], consumers=meters.round(digits))).faults == ()
 
 
 def test_another_simulators_town():

@@ -233,6 +233,7 @@ def test_an_error_quotes_the_time_as_it_stands(tmp_path):
         ({"plants": PLANTS.replace("heat_kw", "heat")}, "names no unit"),
         ({"plants": PLANTS.replace("heat_kw", "heat [bar]")}, "is in bar, but kW is needed"),
         ({"plants": PLANTS.replace("heat_kw", "heat_kwh")}, "not every row names a period"),
+        ({"plants": PLANTS.replace("heat_kw", "heat_kw\n,,MW")}, "is in kW by its name, but in MW below it"),
         ({"plants": PLANTS.replace("plant", "works")}, 'has no column "plant"'),
         ({"plants": "time_h,plant,heat_kw\n0,main,1\n"}, "only if its instance has a time.start"),
         ({"plants": PLANTS.replace("2026-01-26", "01/02/2026")}, "in log.toml, set date_order"),

@@ -45,6 +45,8 @@ def followed_log(network: Network, log: Log, progress: Callable[[str], None] | N
     """Over the whole log, or from `time.start` for the horizon."""
     if network.time.start is None:
         spanned, notes = over_log(network, log), []
+        if network.state is not None:
+            notes.append("The given state has no date, so the simulation begins with stationary pipes instead.")
         if log.now_h > LONGEST_H:
             notes.append("Only the log's last year is followed; time.start and time.horizon_h choose other hours.")
     else:

@@ -41,12 +41,15 @@ class Witnesses:
         for rows in flat:
             elsewhere[rows] = False
         for rows in flat:
+            run = sensor.where(rows)
+            assert run is not None
+            if not run.values[0]:
+                found[rows] = key.column in (FLOW, HEAT) and self._counts_nothing(key, run)
             # A meter keeps its last temperatures while no water passes it.
-            if sensor.values[rows.start] and (key.table == "weather" or passing[rows].mean() > 0.5):
-                run = sensor.where(rows)
-                assert run is not None
+            elif key.table == "weather" or passing[rows].mean() > 0.5:
                 found[rows] = (
                     self._left_behind(key, run)
+                    or self._outdone(key, run)
                     or (_lost_its_noise(key, run, sensor.values[elsewhere]) and not self._is_exact(key, run))
                     or self._breaks_the_balance(key, run.where(passing[rows]) or run)
                     or self._alone_in_standing(key, run)
@@ -67,6 +70,33 @@ class Witnesses:
         early = [part for plant in self._plants_c if (part := plant.during(first_h, (first_h + last_h) / 2))]
         moved = bool(early) and all(_movement(part.values, part.time_h, 1.0) > _MOVE_K for part in early)
         return moved and last_h - first_h >= 2 * _SHORTEST_H
+
+    def _outdone(self, key: Key, run: Sensor) -> bool:
+        """Long after it has stopped, most consumers get water that changes, and is warmer than any plant has sent."""
+        first_h, last_h = run.time_h[0], run.until_h[-1]
+        if key[::2] != ("plants", SUPPLY) or last_h - first_h < _DAY_H:
+            return False
+        sent = [part.values.max() for plant in self._plants_c if (part := plant.during(first_h, last_h))]
+        meters = (each for other, each in self._sensors.items() if other[::2] == ("consumers", SUPPLY))
+        late = [part for meter in meters if (part := meter.during(first_h + _DAY_H / 2, last_h))]
+        votes = [
+            np.quantile(part.values, 0.9) > max(sent, default=np.inf) + _MOVE_K
+            and _movement(part.values, part.time_h, 1.0) > _MOVE_K
+            for part in late
+        ]
+        return bool(2 * sum(votes) > len(votes))
+
+    def _counts_nothing(self, key: Key, run: Sensor) -> bool:
+        """A heat or flow of 0, while the meter's other sensors show that much passes."""
+        other = FLOW if key.column == HEAT else HEAT
+        if (implied := self._implied(key, run)) is None or not np.isfinite(implied).any():
+            return False
+        own, passing = self._sensors[key].values, self._sensors[key._replace(column=other)]
+        usual, shown = np.median(implied[np.isfinite(implied)]), np.nanmedian(run.beside(passing))
+        cooling_k = np.nanmedian(np.subtract(*(run.beside(self._sensors[key._replace(column=c)]) for c in _METER[:2])))
+        # A coarse register stands until it has a whole digit to count.
+        counted = usual > _MOVE * high(own) and usual * len(run) > 5 * _resolution(own)
+        return bool(counted and shown > _MOVE * high(passing.values) and cooling_k > 5 * _MOVE_K)
 
     def _implied(self, key: Key, run: Sensor) -> Floats | None:
         """What the meter's other three sensors say of this one."""
@@ -126,12 +156,10 @@ def _same(values: Floats) -> np.ndarray:
 
 
 def _resolution(values: Floats) -> float:
-    """The last digit of its readings or, if they were converted, the least difference between two."""
-    for digits in range(4):
-        if np.allclose(values, values.round(digits), rtol=0, atol=1e-9):
-            return 10.0**-digits
+    """The last digit of its readings, or the usual step between them if it has only a few different ones."""
+    digit = next((10.0**-n for n in range(4) if np.allclose(values, values.round(n), rtol=0, atol=1e-9)), 0.0)
     steps = np.diff(np.unique(values.round(7)))
-    return float(steps.min()) if len(steps) else 0.0
+    return max(digit, float(np.median(steps))) if 1 < len(steps) < len(values) / 4 else digit
 
 
 def _long_runs(sensor: Sensor) -> Sequence[tuple[int, int]]:

@@ -112,6 +112,8 @@ def _long(layout: Layout, head: Table, density_kg_m3: float, findings: Findings)
         with findings.collecting():
             if any(pick.column == quantity.column for pick in selection.picks):
                 raise head.place(column=at).refusal(f"gives {quantity.column} a second time; keep one of the columns")
+            if named[1] and converting(quantity, named[1], density_kg_m3) != converting(quantity, unit, density_kg_m3):
+                raise head.place(column=at).refusal(f"is in {named[1]} by its name, but in {unit} below it")
             if not unit and quantity.unit not in ("", "°C"):
                 raise head.place(column=at).refusal(f"names no unit; name it {quantity.column} if that is right")
             selection.picks.append(Pick(at, quantity.column, _conversion(head, at, quantity, unit, density_kg_m3)))

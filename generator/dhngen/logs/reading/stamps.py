@@ -77,6 +77,7 @@ class Stamps:
                 continue
             except ValueError as error:
                 cause = str(error).replace(row.cells[len(self.columns.start) - 1], self._written[row.line])
+                cause = cause.partition("; for hours since the start")[0]  # a log has no such column
                 findings.error(place, cause.replace("instance.toml, set files.", "log.toml, set "))
                 continue
             self.offsets[row.line] = starts[0].tzinfo
