@@ -61,7 +61,10 @@ def loss_by_balance(streams: Streams, supply_k: Floats, log: Log, spread: float)
     rows = Rows(measured, slopes, np.zeros(len(measured), np.int64), _LEAST_SCATTER * float(causes[1].mean()) + 1e-9)
     prior = Prior.of((1, 1, spread, spread, 0), (1, 0, _MISCOUNT_SPREAD, _MISCOUNT_WIDE, -np.inf))
     found = estimate(lambda values: replace(rows, miss=measured - slopes @ values), prior)
-    return float(found.values[0]), float(found.uncertainty[0])
+    # The days' loads differ too little to show all of a miscount, since cold days lose more as well.
+    mean_loss_kw, mean_load_kw = (max(float(each.mean()), 1e-9) for each in causes)
+    uncertainty = float(np.hypot(found.uncertainty[0], _MISCOUNT_SPREAD * mean_load_kw / mean_loss_kw))
+    return (float(found.values[0]), uncertainty) if uncertainty < spread else (1.0, spread)
 
 
 def _return_c(flows: Flows, streams: Streams, log: Log) -> Floats:

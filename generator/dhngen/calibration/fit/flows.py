@@ -67,8 +67,11 @@ def _times(hours: float, junctions: int) -> tuple[Floats, Ints]:
     ) * _WEEK_STEPS
 
 
-def logged_flows(circuit: Circuit, schedule: Schedule, log: Log) -> Flows:
-    """The circuit's network and the schedule follow the log. Flows without a meter make up the plants' flow."""
+def logged_flows(circuit: Circuit, schedule: Schedule, log: Log, arriving_c: Floats | None = None) -> Flows:
+    """The circuit's network and the schedule follow the log. Flows without a meter make up the plants' flow.
+
+    They share it by their demand and their cooling: of water that arrives so warm, or else as it is sent.
+    """
     network, consumers = circuit.network, circuit.consumers
     own_h, first = _times(network.time.horizon_h, len(circuit.junctions) // 2)
     time_h = first_hour(network, log) + own_h
@@ -79,6 +82,9 @@ def logged_flows(circuit: Circuit, schedule: Schedule, log: Log) -> Flows:
 
     sent_c = (share * supply_c).sum(axis=0)
     cooling_k = np.maximum(sent_c - recorded_return_c(circuit, own_h, sent_c), _LEAST_COOLING_K)
+    if arriving_c is not None:
+        # A valve opens for cold water, and so soon gets warmer.
+        cooling_k = np.maximum(arriving_c - recorded_return_c(circuit, own_h, arriving_c), cooling_k / 2)
     guess = demand_kw * 1000 / network.water.heat_capacity_j_kgk / cooling_k + [[c.bypass_kg_s] for c in consumers]
     # A meter's gaps are filled after its own readings, and the others after the usual meter.
     expected = (guess * metered).sum(axis=1)

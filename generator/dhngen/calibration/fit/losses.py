@@ -77,6 +77,12 @@ def passage_in(streams: Streams, network: Network) -> Passage:
     return Passage(streams, mass_kg_m * length_m, loss_w_mk * length_m)
 
 
+def arriving_c(streams: Streams) -> Floats:
+    """At the consumers, in the circuit's own network."""
+    states_c = passage_in(streams, streams.circuit.network).temperatures_c(streams.flows.supply_c)
+    return states_c[streams.states_of(streams.pipework.outlets)]
+
+
 class _Supply:
     """The supply side as a model of its sensors."""
 

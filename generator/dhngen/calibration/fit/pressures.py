@@ -141,7 +141,13 @@ class Pressures:
             slopes.append(sparse.csr_array((entries, at), (len(read), len(values))))
             misses.append(((gauge.bar - shown_bar * (1 + errors[place, 1]) - errors[place, 0]) * weight)[read])
         sensor = np.arange(len(misses)).repeat([len(miss) for miss in misses])
-        return Rows(np.concatenate(misses), sparse.csr_array(sparse.vstack(slopes)), sensor, _LEAST_SCATTER_BAR, follows_changes=False)
+        return Rows(
+            np.concatenate(misses),
+            sparse.csr_array(sparse.vstack(slopes)),
+            sensor,
+            _LEAST_SCATTER_BAR,
+            follows_changes=False,
+        )
 
 
 class _Probe:

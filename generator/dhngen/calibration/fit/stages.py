@@ -7,15 +7,19 @@ import numpy as np
 
 from dhngen.calibration.fit.flows import logged_flows
 from dhngen.calibration.fit.friction import fit_friction
-from dhngen.calibration.fit.losses import fit_losses
+from dhngen.calibration.fit.losses import arriving_c, fit_losses
 from dhngen.calibration.fit.outcome import Departure, Offset, Value
 from dhngen.calibration.fit.returns import Habit, Weather, fit_meters, has_series, with_habits
+from dhngen.calibration.fit.transport import Streams
 from dhngen.calibration.fit.unmetered import fit_unmetered
 from dhngen.logs.log import Key, Log
 from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Network
 from dhngen.network.schedule import Schedule
 from dhngen.tables.errors import listing
+
+# Unless every flow is metered for so much of the time, the guessed ones follow the water that arrives, in some rounds.
+_METERED, _GUESSES = 0.8, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,8 @@ def fit_network(network: Network, schedule: Schedule, log: Log, progress: Callab
     """The network and the schedule follow the log."""
     circuit = build_circuit(network)
     flows = logged_flows(circuit, schedule, log)
+    for _ in range(0 if flows.metered.mean(axis=1).min() > _METERED else _GUESSES):
+        flows = logged_flows(circuit, schedule, log, arriving_c(Streams(circuit, flows, "supply")))
     progress("fitting the roughness")
     friction = fit_friction(circuit, flows, log)
     progress("fitting heat losses and walls")
