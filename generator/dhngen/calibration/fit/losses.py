@@ -122,9 +122,10 @@ class _Supply:
         pipes = {pipe.id: pipe for pipe in self.network.pipes}
         recorded_w_k = np.array([[pipes[name].heat_loss_w_mk * pipes[name].length_m] for name in streams.pipe_ids])
         by_loss = -streams.shares[0] * leaving_k * passage.exposure * recorded_w_k
+        by_wall = (thicker.leaving_k(states_c) - leaving_k) * thicker.is_near(passage) / _WALL_STEP
         lines = np.arange(len(by_loss)).repeat(by_loss.shape[1])
         added = [
-            sparse.csr_array(streams.arriving(thicker.leaving_k(states_c) - leaving_k)[:, None] / _WALL_STEP),
+            sparse.csr_array(streams.arriving(by_wall)[:, None]),
             sparse.csr_array((by_loss.ravel(), (streams.reached.ravel(), lines)), (streams.states, len(by_loss))),
             *(sparse.csr_array(-streams.entering(one[:, None])[:, None]) for one in np.eye(len(self.network.plants))),
         ]
@@ -159,11 +160,13 @@ class _Supply:
 
 def fit_losses(circuit: Circuit, flows: Flows, log: Log) -> tuple[Outcome, Arrivals]:
     supply = _Supply(circuit, flows, log)
-    passage = passage_in(supply.streams, circuit.network)
-    lines_k = passage.leaving_k(passage.temperatures_c(flows.supply_c))
-    factor = loss_by_balance(supply.streams, lines_k, log, _FACTOR_SPREAD)
-    prior = supply.prior(factor, OFFSET_SPREAD_K)
-    whole = estimate(supply, prior)
+    factor = 1.0, _FACTOR_SPREAD
+    whole = estimate(supply, prior := supply.prior(factor, OFFSET_SPREAD_K))
+    if whole.uncertainty[_FACTOR] > _DETERMINED * _FACTOR_SPREAD:
+        passage = passage_in(supply.streams, circuit.network)
+        lines_k = passage.leaving_k(passage.temperatures_c(flows.supply_c))
+        factor = loss_by_balance(supply.streams, lines_k, log, _FACTOR_SPREAD)
+        whole = estimate(supply, prior := supply.prior(factor, OFFSET_SPREAD_K))
     # Where the meters are worse than expected, their errors must not be laid on the pipes.
     read = supply.plants.stop + np.unique(supply.readings.sensor)
     for _ in range(3 if len(read) >= _SOME_METERS else 0):

@@ -27,6 +27,7 @@ OWN_SPREAD = np.array([4.0, 0.06, 0.1])
 _OWN_WIDE = np.array([25.0, 0.6, 0.6])
 _BYPASS_SPREAD, _BYPASS_WIDE = 0.01, 0.5  # of its mean flow
 DETERMINED_SLOPE = 0.1
+_LAGS_H, _FREE_K = (4, 12, 24, 48), 0.5  # the supply must vary by so much beyond what the weather explains
 _AT_ONCE = 250  # consumers in one fit, whose work grows with the cube of that
 _LEAST_BLOCKS, _LEAST_COOLING_K = 3, 1.0
 
@@ -37,16 +38,34 @@ class Weather:
 
     above_k: Floats
     usual_c: float | None
+    supply_is_free: bool  # it does not just follow the weather, so that its own effect can be told
 
     @classmethod
     def of(cls, flows: Flows, log: Log) -> "Weather":
         outdoor_c = np.minimum(flows.course(log.sensor("weather", "", "outdoor_temperature_c")), HEATING_LIMIT_C)
         if (read := np.isfinite(outdoor_c)).mean() > 0.5:
             usual_c = round(float(outdoor_c[read].mean()), 1)
-            return cls(np.interp(flows.time_h, flows.time_h[read], outdoor_c[read]) - usual_c, usual_c)
+            above_k = np.interp(flows.time_h, flows.time_h[read], outdoor_c[read]) - usual_c
+            return cls(above_k, usual_c, _is_free(flows, above_k))
         load = uniform_filter1d(flows.demand_kw.sum(axis=0), round(24 / STEP_H), mode="reflect")
         # An instance cannot keep this slope. So the level is that of the last days, which are most like the next.
-        return cls(15 * (load[-round(96 / STEP_H) :].mean() - load) / max(load.mean(), 1e-9), None)
+        above_k = 15 * (load[-round(96 / STEP_H) :].mean() - load) / max(load.mean(), 1e-9)
+        return cls(above_k, None, _is_free(flows, above_k))
+
+    @property
+    def fitted(self) -> Floats:
+        """A factor on the spreads of the level and the two slopes, which holds one that cannot be told."""
+        return np.array([1, 1 if self.supply_is_free else 1e-6, 1])
+
+
+def _is_free(flows: Flows, above_k: Floats) -> bool:
+    """A heating curve may follow the weather with some lag, and so may the returns."""
+    halves = [round(hours / STEP_H / 2) for hours in _LAGS_H]
+    lagged = [uniform_filter1d(above_k, 2 * half + 1, mode="nearest", origin=half) for half in halves]
+    causes = np.column_stack([np.ones(len(above_k)), above_k, *lagged])
+    sent_c = np.average(flows.supply_c, axis=0, weights=flows.plant_kg_s + 1e-12)
+    own_k = sent_c - causes @ np.linalg.lstsq(causes, sent_c)[0]
+    return bool(uniform_filter1d(own_k, round(1 / STEP_H)).std() > _FREE_K)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,12 +160,15 @@ def _meter(
         flow_kg_s = base.beside(flow) if flow else need / cooling_k
         need = flow_kg_s * cooling_k
     blocks = blocks_of(base, np.isfinite(flow_kg_s + need + arriving_c))
+    # Weighed by the flow, a block's mean temperature keeps its heat.
+    weight = flow_kg_s.clip(0) + 1e-9
+    arriving_c, warmer_k = (
+        blocks @ (weight * each) / (blocks @ weight) for each in (arriving_c, read(weather.above_k))
+    )
     flow_kg_s, need = blocks @ flow_kg_s, blocks @ need
     if len(need) < _LEAST_BLOCKS or min(flow_kg_s.mean(), need.mean()) <= 0:
         return None
-    return _Meter(
-        recorded, flow_kg_s, need, blocks @ arriving_c, blocks @ read(weather.above_k), bool(flow or heat), offset_k
-    )
+    return _Meter(recorded, flow_kg_s, need, arriving_c, warmer_k, bool(flow or heat), offset_k)
 
 
 class _Substations:
@@ -179,13 +201,14 @@ class _Substations:
         return Rows((self._flow_kg_s - heating_kg_s - own[:, 3]) * self._kelvins, slopes, self._meter, LEAST_SCATTER_K)
 
 
-def _habits(meters: Sequence[_Meter]) -> list[Habit]:
-    model, groups = _Substations(meters), [(3, 0, COMMON_SPREAD, COMMON_SPREAD, np.full(3, -np.inf))]
+def _habits(meters: Sequence[_Meter], weather: Weather) -> list[Habit]:
+    common = COMMON_SPREAD * weather.fitted
+    model, groups = _Substations(meters), [(3, 0, common, common, np.full(3, -np.inf))]
     start = np.zeros(3 + 4 * len(meters))
     for place, meter in enumerate(meters):
         flow_kg_s, recorded = meter.flow_kg_s.mean(), meter.recorded.values
-        spread = np.append(OWN_SPREAD, _BYPASS_SPREAD * flow_kg_s)
-        wide = np.append(_OWN_WIDE, _BYPASS_WIDE * flow_kg_s if meter.counts else spread[3])
+        spread = np.append(OWN_SPREAD * weather.fitted, _BYPASS_SPREAD * flow_kg_s)
+        wide = np.append(_OWN_WIDE * weather.fitted, _BYPASS_WIDE * flow_kg_s if meter.counts else spread[3])
         groups.append((4, 0, spread, wide, np.array([-np.inf, -np.inf, -np.inf, -recorded[3]])))
         start[3 + 4 * place] = meter.recorded.usual_c - meter.need.mean() / flow_kg_s - recorded[0]
     prior = Prior.of(*groups)
@@ -196,7 +219,7 @@ def _habits(meters: Sequence[_Meter]) -> list[Habit]:
     # A slope that the log leaves open, and a bypass or a weather's effect that it does not demand, stay as recorded.
     moved = np.abs(model.habits(whole.values) - model.recorded) > CERTAIN * uncertainty
     held = np.zeros(own.shape, dtype=bool)
-    held[:, 1] = (uncertainty[:, 1] > DETERMINED_SLOPE) & ~moved[:, 1]
+    held[:, 1] = (uncertainty[:, 1] > DETERMINED_SLOPE) & ~moved[:, 1] | (not weather.supply_is_free)
     held[:, 2] = ~moved[:, 2] & (abs(whole.values[2]) < CERTAIN * whole.uncertainty[2])
     held[:, 3] = ~(whole.departs[own[:, 3]] | moved[:, 3])
     values = np.append(whole.values[:3], np.where(held, -np.append(whole.values[:3], 0), whole.values[own]))
@@ -221,7 +244,7 @@ def fit_meters(
     )
     meters = [meter for meter in found if meter is not None]
     parts = -(-len(meters) // _AT_ONCE)
-    habits = {habit.consumer.id: habit for part in range(parts) for habit in _habits(meters[part::parts])}
+    habits = {habit.consumer.id: habit for part in range(parts) for habit in _habits(meters[part::parts], weather)}
     # A volume or a heat that is counted 1.5 % off would look the same.
     offsets = {
         Key("consumers", meter.recorded.consumer.id, "return_temperature_c"): Offset(

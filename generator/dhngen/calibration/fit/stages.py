@@ -80,6 +80,9 @@ def _open_returns(
             list(others),
             "No meter shows the returns of {}. They are fitted as one group, and their bypasses are left as recorded.",
         ),
-        (flat, "The return_slope of {} is left as recorded: the log does not show what the supply does to it." + care),
+        (
+            flat,
+            "The return_slope of {} is left as recorded: the supply varies too little apart from the weather." + care,
+        ),
     )
     return [text.format(listing(names)) for names, text in sentences if names]

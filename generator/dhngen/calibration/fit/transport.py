@@ -100,9 +100,9 @@ class Passage:
         ticks, at_tail = np.empty(flow_kg_s.shape), np.empty(flow_kg_s.shape, dtype=np.bool_)
         _entries(flow_kg_s, mass_kg / (STEP_H * 3600), first, ticks, at_tail)
         self._traced = ticks >= first
-        stay_s = (np.arange(len(first)) - ticks) * STEP_H * 3600
+        self._stay = np.arange(len(first)) - ticks
         # How much the water cools in each line for each W/K that the line loses.
-        self.exposure = stay_s / (mass_kg * network.water.heat_capacity_j_kgk)[:, None]
+        self.exposure = self._stay * STEP_H * 3600 / (mass_kg * network.water.heat_capacity_j_kgk)[:, None]
         self._kept = np.exp(-self.exposure * loss_w_k[:, None])
         ticks = np.maximum(ticks, first)
         earlier = np.minimum(ticks.astype(np.int64), len(first) - 2)
@@ -142,6 +142,10 @@ class Passage:
         """How far above the ground the water leaves each line."""
         entered_c = temperatures_c[self._source] * (1 - self._late) + temperatures_c[self._source + 1] * self._late
         return (entered_c - self.ground_c) * self._kept
+
+    def is_near(self, other: "Passage") -> np.ndarray:
+        """Where each line passes on nearly the same water in both. After a flow has turned, it may be quite other."""
+        return np.abs(self._source - other._source) <= 1 + 0.05 * self._stay
 
     def response(self, reading: Matrix, added: Matrix) -> Matrix:
         """What the rows of `reading` show of each column that is added to the states. It is traced back upstream."""

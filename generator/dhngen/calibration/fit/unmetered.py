@@ -73,7 +73,10 @@ def fit_unmetered(
         miss_k = readings.measured_c - readings.of_states @ passage.temperatures_c(leaving_c)
         # With consumers unmetered, a sensor that is off cannot be told from one of them that is.
         wide_k = OFFSET_SPREAD_K if free.any() else OFFSET_WIDE_K
-        prior = Prior.of((3, mean, spread, COMMON_SPREAD, -np.inf), (len(sensors), 0, OFFSET_SPREAD_K, wide_k, -np.inf))
+        prior = Prior.of(
+            (3, mean, spread * weather.fitted, COMMON_SPREAD * weather.fitted, -np.inf),
+            (len(sensors), 0, OFFSET_SPREAD_K, wide_k, -np.inf),
+        )
         found = estimate(lambda x: Rows(miss_k - slopes @ x, slopes, readings.sensor, LEAST_SCATTER_K), prior)
         values, uncertainty = found.values[:3], found.uncertainty[:3]
         for place, key in enumerate(sensors):
@@ -86,7 +89,8 @@ def fit_unmetered(
         return {}, {}
 
     moved = np.abs(values) > CERTAIN * uncertainty
-    held = np.array([False, uncertainty[1] > DETERMINED_SLOPE and not moved[1], not moved[2], True])
+    slope_is_open = not weather.supply_is_free or (uncertainty[1] > DETERMINED_SLOPE and not moved[1])
+    held = np.array([False, slope_is_open, not moved[2], True])
     change = np.where(held, 0, np.append(values, 0))
     own = np.where(held, np.nan, np.append(np.hypot(uncertainty, OWN_SPREAD), 0))
     chosen = (old for old, is_free in zip(recorded, free, strict=True) if is_free)
