@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import dhngen
+from dhngen.calibration import following
 from dhngen.cli import main
 from dhngen.inputs.checks import consistency
 from log_support import FLOW, HEAT, RETURN, SUPPLY, measured, town, written
@@ -138,10 +139,13 @@ def test_series_that_are_too_short_are_held_at_their_mean(tmp_path):
 
 def test_tables_that_would_be_too_large_get_longer_steps(stored, tmp_path, monkeypatch):
     monkeypatch.setattr(consistency, "MAX_STEPS", 48)
+    monkeypatch.setattr(following, "_MOST_VALUES", 100)
     result = dhngen.load_result(stored)
     later = result.plants.assign(time=result.plants["time"].str.replace("-27", "-28").str.replace("-26", "-27"))
     log = written(tmp_path / "log", plants=pd.concat([result.plants, later]))
-    dhngen.simulate("aroma", log=log, out=tmp_path / "out")
+    notes = dhngen.simulate("aroma", log=log, out=tmp_path / "out").summary["notes"]
+    assert "a row every 3600 s" in notes[0]
+    assert "averaged over 1 h" in notes[1]
     assert dhngen.load_result(tmp_path / "out").network.time.step_s == 3600
 
 

@@ -56,12 +56,14 @@ def test_stuck(tmp_path, seed, hours, table, column):
     assert len(left) + fault.readings == len(sound.sensor(table, name, column))
 
 
+@pytest.mark.slow
 def test_stuck_in_a_log_without_noise(tmp_path):
     log, name, _ = spoilt(tmp_path, 0, "consumers", HOURS["middle"], lambda rows: {SUPPLY: 88.0}, noisy=False)
     assert [(fault.kind, fault.key.id) for fault in log.faults] == [("stuck_sensor", name)]
 
 
 @pytest.mark.parametrize(("register", "column"), [("energy_kwh", HEAT), ("volume_m3", FLOW)])
+@pytest.mark.slow
 def test_a_register_that_stops(tmp_path, register, column):
     log, name, sound = spoilt(tmp_path, 0, "consumers", HOURS["end"], lambda rows: {register: rows[register].iloc[0]})
     assert [(fault.kind, fault.key[1:3], fault.first_h) for fault in log.faults] == [
@@ -71,6 +73,7 @@ def test_a_register_that_stops(tmp_path, register, column):
     assert heat_kw[0] == pytest.approx(heat_kw[1], rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_plants_supply_is_told_by_its_consumers(tmp_path):
     tables = measured(town(0))
     tables["plants"] = tables["plants"].drop(columns=FLOW).assign(**{SUPPLY: 86.0})
@@ -78,6 +81,7 @@ def test_a_plants_supply_is_told_by_its_consumers(tmp_path):
     assert {(fault.kind, fault.key[::2]) for fault in faults} == {("stuck_sensor", ("plants", SUPPLY))}
 
 
+@pytest.mark.slow
 def test_a_supply_that_is_stuck_low_is_not_swapped(tmp_path):
     log, *_ = spoilt(tmp_path, 0, "consumers", HOURS["middle"], lambda rows: {SUPPLY: 20.0})
     assert [fault.kind for fault in log.faults] == ["stuck_sensor"]

@@ -26,6 +26,7 @@ from dhngen.calibration.logged_schedule import (
 )
 from dhngen.logs.log import Log, line_means
 from dhngen.logs.reading.quantities import FLOW, HEAT, SUPPLY
+from dhngen.network.clock import duration
 from dhngen.network.model import VARYING, Floats, Network, Series
 from dhngen.network.operation import giving_heat
 from dhngen.network.points import resampled
@@ -65,7 +66,7 @@ def follow(
     Where a meter lacks, each of the `rounds` takes a simulation to find what the pipes lose and store. With none, the
     losses are estimated and nothing is stored. `step_s` is that of these simulations.
     """
-    own_h = _grid_h(network, log)
+    own_h, coarsened = _grid_h(network, log)
     time_h = first_hour(network, log) + own_h
     network = with_weather(network, log, time_h)
     schedule, notes = logged_schedule(network, log, time_h)
@@ -89,7 +90,7 @@ def follow(
         meters = metering(network, log, time_h, pipes_kw)[0]
         rest_kw = meters.settled(meters.plants_kw - pipes_kw - metered_kw)
     followed = drawing(rest_kw)
-    notes += [*guesses, *meters.notes(rest_kw)]
+    notes += [*coarsened, *guesses, *meters.notes(rest_kw)]
     if needs_duties(network):
         followed, schedule, assumed = _with_duties(followed, schedule, log, time_h)
         notes += assumed
@@ -112,17 +113,18 @@ def with_weather(network: Network, log: Log, time_h: Floats) -> Network:
     return replace(network, series=Series(rows_h, columns))
 
 
-def _grid_h(network: Network, log: Log) -> Floats:
-    """The network's time points, and as many between as the sensors call for."""
+def _grid_h(network: Network, log: Log) -> tuple[Floats, list[str]]:
+    """The network's time points, and as many between as the sensors call for; and a note if that is too many."""
     steps_s = [
         3600 * sensor.step_h / (1 if sensor.end_h is None else 2)
         for key, sensor in log.sensors.items()
         if key.table in ("plants", "consumers") and key.column in (HEAT, SUPPLY, FLOW) and sensor.step_h
     ]
     time = network.time
-    parts = math.ceil(time.step_s / max(min(steps_s, default=time.step_s), _FINEST_S) - 0.01)
-    parts = max(min(parts, _MOST_VALUES // (time.steps * (len(network.consumers) + 20))), 1)
-    return np.arange(time.steps * parts + 1) * (time.step_s / parts) / 3600
+    wanted = math.ceil(time.step_s / max(min(steps_s, default=time.step_s), _FINEST_S) - 0.01)
+    parts = max(min(wanted, _MOST_VALUES // (time.steps * (len(network.consumers) + 20))), 1)
+    note = f"To bound the work, the log is averaged over {duration(time.step_s / parts / 3600)}; fewer hours need less."
+    return np.arange(time.steps * parts + 1) * (time.step_s / parts) / 3600, [note] * (parts < wanted)
 
 
 def _with_duties(network: Network, schedule: Schedule, log: Log, time_h: Floats) -> tuple[Network, Schedule, list[str]]:

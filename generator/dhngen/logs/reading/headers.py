@@ -125,12 +125,14 @@ def _long(layout: Layout, head: Table, density_kg_m3: float, findings: Findings)
 def _tagged(tag: Tag, head: Table, taken: frozenset[int], density_kg_m3: float) -> Pick:
     download, place = tag.entry.download, tag.entry.record.place
     if download.column is not None:
-        at = find_column(head, download.column, place("column"))
+        titles = head.header.cells  # an export may have thousands, and this is the quick way to an exact one
+        exact = titles.count(download.column) == 1
+        at = titles.index(download.column) if exact else find_column(head, download.column, place("column"))
     else:
         numeric = numeric_columns(head, [at for at in range(len(head.header.cells)) if at not in taken])
         if len(numeric) != 1:
-            titles = listing([head.header.cells[at] for at in numeric] or head.header.cells)
-            raise place("file").refusal(f"say which column of {head.file} to read: {titles}")
+            choices = listing([head.header.cells[at] for at in numeric] or head.header.cells)
+            raise place("file").refusal(f"say which column of {head.file} to read: {choices}")
         [at] = numeric
     factor, title = download.factor, head.header.cells[at]
     named = units_of(title, tag.quantity.unit)
