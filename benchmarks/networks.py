@@ -1,35 +1,42 @@
 """Seeded random networks, sized to be feasible."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Consumer, Floats, Network, Node, Pipe, Plant, Series, Source, Space, Time
-from dhngen.network.schedule import constant_schedule
-from dhngen.simulation.judging.replay import replay
+from dhngen.network.schedule import Schedule, constant_schedule
+from dhngen.simulation.plug_flow import simulate
 
 BORES_M = np.array([21.7, 28.5, 37.2, 43.1, 54.5, 70.3, 82.5, 107.1, 132.5, 160.3, 210.1, 263.0, 312.7, 393.8]) / 1000
 HOURS = np.arange(25.0)
+SUMMER = 0.2  # of the winter's demand
 
 
 def random_network(seed: int) -> Network:
     """5 to 40 nodes, 0 to 5 loops, heights, any drawing direction; summer load for odd seeds, two plants for some."""
+    load = SUMMER if seed % 2 else 1
+    return with_bypasses(at_load(sized(random_layout(seed, load)), load), constant_schedule)
+
+
+def random_layout(seed: int, load: float, nodes: range = range(5, 41), loops: range = range(6)) -> Network:
+    """With the winter's demand, sources for this share of it, and pipes that are yet to be sized."""
     random = np.random.default_rng(seed)
-    count, summer = int(random.integers(5, 41)), seed % 2 == 1
+    count = int(random.integers(nodes.start, nodes.stop))
     places = random.uniform(0, 220 * np.sqrt(count), (count, 2))
     places = places[np.argsort(np.linalg.norm(places - places[0], axis=1))]
     distance = np.linalg.norm(places[:, None] - places[None], axis=2)
     edges = [(int(distance[i, :i].argmin()), i) for i in range(1, count)]
-    for _ in range(random.integers(0, 6)):
+    for _ in range(random.integers(loops.start, loops.stop)):
         one = int(random.integers(count))
         edges.append((one, int(random.choice(np.argsort(distance[one])[1:5]))))
 
     leaves = set(range(1, count)) - {start for start, _ in edges}
     served = [i for i in range(1, count) if random.random() < (0.9 if i in leaves else 0.4)] or [count - 1]
     winter_kw = {f"c{i}": random.uniform(40, 250) * _day(random) for i in served}
-    demand = Series(HOURS, {name: kw * (0.2 if summer else 1) for name, kw in winter_kw.items()})
-    peak_kw = float(np.sum(list(demand.columns.values()), axis=0).max())
+    peak_kw = float(np.sum([kw * load for kw in winter_kw.values()], axis=0).max())
 
     plants = [Plant("main", "n0", 70, 120, 165, 6, 95, 10, peak_kw / 10)]
     sources = [Source("waste", "main", 5, 0.85 * peak_kw, 0.25 * peak_kw), Source("gas", "main", 41.5, 2 * peak_kw)]
@@ -43,7 +50,7 @@ def random_network(seed: int) -> Network:
         start, end = edge if random.random() < 0.5 else edge[::-1]
         length_m = random.uniform(0.03, 0.5) if random.random() < 0.05 else 1.1 * distance[edge] + 5
         pipes.append(Pipe(f"p{number}", f"n{start}", f"n{end}", float(length_m), 0.1, 0.047, 0.5))
-    network = Network(
+    return Network(
         name=f"random-{seed}",
         nodes=tuple(Node(f"n{i}", *places[i].tolist(), float(heights[i])) for i in range(count)),
         pipes=tuple(pipes),
@@ -57,7 +64,10 @@ def random_network(seed: int) -> Network:
         time=Time(final_heat="kept" if random.random() < 0.7 else "free"),
         space=Space(150),
     )
-    return _with_bypasses(replace(sized(network), demand=demand))
+
+
+def at_load(network: Network, load: float) -> Network:
+    return replace(network, demand=Series(HOURS, {name: kw * load for name, kw in network.demand.columns.items()}))
 
 
 def copies_of(town: Network, count: int) -> Network:
@@ -109,11 +119,11 @@ def _day(random: np.random.Generator) -> Floats:
 
 
 def sized(network: Network) -> Network:
-    """The smallest bores that keep the mean flow under 0.7 m/s, with or without the second plant."""
+    """The smallest bores that keep the mean flow under 0.7 m/s, with or without the further plants."""
     flow_kg_s = dict.fromkeys((pipe.id for pipe in network.pipes), 0.0)
     for plants in {network.plants, network.plants[:1]}:
         sources = tuple(source for source in network.sources if source.plant in {plant.id for plant in plants})
-        circuit = build_circuit(replace(network, plants=plants, sources=sources))
+        circuit = build_circuit(replace(network, plants=plants, sources=sources, stores=()))
         for line, flow in zip(circuit.lines, circuit.usual_flows()[0], strict=True):
             flow_kg_s[line.pipe.id] = max(flow_kg_s[line.pipe.id], abs(flow))
     needed_m = np.sqrt(4 * np.array(list(flow_kg_s.values())) / (np.pi * 997 * 0.7))
@@ -125,10 +135,10 @@ def sized(network: Network) -> Network:
     return replace(network, pipes=tuple(pipes))
 
 
-def _with_bypasses(network: Network) -> Network:
-    """Opens bypasses until a constant supply temperature serves everyone with 3 K to spare, as a utility would."""
+def with_bypasses(network: Network, schedule: Callable[[Network], Schedule]) -> Network:
+    """Opens bypasses until a steady schedule serves everyone with 3 K to spare, as a utility would."""
     for _ in range(20):
-        cold = replay(network, constant_schedule(network)).shortfall_k.max(axis=1) > -3
+        cold = simulate(network, schedule(network)).shortfall_k.max(axis=1) > -3
         if not cold.any():
             return network
         consumers = (

@@ -1,8 +1,9 @@
-"""Solves seeded random networks, and holds each plan against its replay, its own tables and other plans.
+"""Solves 200 seeded days, and holds each plan against its replay, its simple plan and the bare one.
 
-    python -m benchmarks.robustness --jobs 2 [--ipopt-seconds 90] [--others FOLDER]
+    python -m benchmarks.robustness --jobs 2 [--seeds FIRST END] [--bare] [--ipopt-seconds 90]
 
-The other plans are result folders named by seed, such as an earlier version's. `--write FOLDER` writes their instances.
+The seeds from 150 on were not used while the refinement was tuned, and are reported apart. `--bare` solves the bare
+model to the end as well, and recomputes its limits from its tables. `--write FOLDER` only writes the instances.
 """
 
 import argparse
@@ -10,6 +11,8 @@ import multiprocessing
 import os
 import statistics
 import sys
+import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -18,43 +21,51 @@ from pathlib import Path
 import numpy as np
 
 import dhngen
-from benchmarks.networks import random_network
+from benchmarks.days import random_day
 from benchmarks.tables import machine, markdown
 from dhngen.inputs.writer import write_instance
+from dhngen.network.circuit import build_circuit
+from dhngen.network.final_heat import least_final_heat_kwh
 from dhngen.network.model import Network
 from dhngen.results.result import Result, by_thing
 
-COST_SHARE = 0.005  # against the replay, and against Ipopt
+COST_SHARE = 0.005  # against the replay
 STORED_SHARE = 0.002  # of the day's demand
+SEEDS, FIRST_UNSEEN = 200, 150
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Of the default plan, but where a name says otherwise. A share is a cost over another, less 1."""
+    """Of the default plan. A share is by how much one cost lies above another, over the size of that one."""
 
     seed: int
     plants: int
     status: str
-    solver: str
     rounds: int
+    seconds: float  # of processor time
     holds: bool
     shortfall_k: float
-    promised_share: float  # planned over replayed
+    fell_back: bool
+    promised_share: float  # planned, above followed
     drained_share: float  # heat that the pipes were to keep and did not, over the day's demand
-    bare_flaws: list[str]
-    bare_shortfall_k: float
-    bare_promised_share: float
-    ipopt_status: str | None
-    ipopt_share: float | None  # of the bare plans
-    other_share: float | None  # of the replays
-
-    @property
-    def warm(self) -> bool:
-        return self.holds and self.shortfall_k <= (0.1 if self.plants == 1 else 0.3)
+    simple_share: float  # followed, above the simple plan's
+    bare_share: float  # followed, above the bare plan's own
+    bare_flaws: list[str] | None
+    rough_share: float | None  # the bare plan that the refinement started from, above the one that is solved to the end
+    ipopt_share: float | None  # that one, above Ipopt's
 
     @property
     def as_promised(self) -> bool:
-        return abs(self.promised_share) <= COST_SHARE and self.drained_share <= STORED_SHARE
+        return self.holds and abs(self.promised_share) <= COST_SHARE
+
+
+def _above(cost_eur: float, other_eur: float) -> float:
+    return (cost_eur - other_eur) / abs(other_eur)
+
+
+def _drained_kwh(network: Network, first_kwh: float, last_kwh: float) -> float:
+    kept = network.time.final_heat == "kept"
+    return least_final_heat_kwh(build_circuit(network), first_kwh) - last_kwh if kept else 0.0
 
 
 def flaws(result: Result) -> list[str]:
@@ -70,7 +81,7 @@ def flaws(result: Result) -> list[str]:
     cooling_k = arrival_c - by_thing(result, "consumers", "return_temperature_c")
     drawn_kw = by_thing(result, "consumers", "mass_flow_kg_s") * cooling_k * network.water.heat_capacity_j_kgk / 1000
     stored_kwh = totals.stored_heat_kwh.to_numpy()
-    surplus_kw = (totals.production_kw - totals.demand_kw - totals.loss_kw).to_numpy()
+    surplus_kw = by_thing(result, "plants", "heat_kw").sum(axis=0) - (totals.demand_kw + totals.loss_kw).to_numpy()
     beyond = {
         "demand": np.abs(drawn_kw - network.demand_kw(network.time.points_h)) - 0.01,
         "arrival temperature": each("consumers", "min_supply_temperature_c") - arrival_c,
@@ -83,94 +94,106 @@ def flaws(result: Result) -> list[str]:
             pressure_bar - pressure_bar.clip(network.limits.min_pressure_bar, network.limits.max_pressure_bar)
         ),
         "energy balance": np.abs(surplus_kw[1:] - np.diff(stored_kwh) / step_h) - 0.05,
-        "final heat": np.array([stored_kwh[0] - stored_kwh[-1] - 0.01 if network.time.final_heat == "kept" else 0]),
+        "final heat": np.array([_drained_kwh(network, stored_kwh[0], stored_kwh[-1]) - 0.01]),
     }
     return [name for name, amount in beyond.items() if np.max(amount) > 1e-5]
 
 
-def beside_ipopt(network: Network, bare: Result, seconds: float) -> tuple[str, float | None]:
+def beside_ipopt(network: Network, bare: Result, seconds: float) -> float | None:
     try:
         other = dhngen.solve(network, solver="ipopt", verify=False, time_limit=seconds)
     except dhngen.EngineError:
-        return "failed", None
-    return other.status, bare.cost_eur / other.cost_eur - 1 if other.status in ("optimal", "feasible") else None
+        return None
+    return _above(bare.cost_eur, other.cost_eur) if other.status != "infeasible" else None
 
 
-def trial(seed: int, ipopt_seconds: float = 0, others: Path | None = None) -> Trial:
-    network = random_network(seed)
-    bare, plan = dhngen.solve(network, verify=False), dhngen.solve(network)
-    replay, refine = plan.summary["replay"], plan.summary["refine"]
-    other_eur = dhngen.verify(dhngen.load_result(others / str(seed))).summary()["cost_eur"] if others else None
+def trial(seed: int, to_the_end: bool = False, ipopt_seconds: float = 0) -> Trial:
+    network = random_day(seed)
+    began = time.process_time()
+    plan = dhngen.solve(network)
+    seconds, replay, refine = time.process_time() - began, plan.summary["replay"], plan.summary["refine"]
+    bare = dhngen.solve(network, verify=False) if to_the_end or ipopt_seconds else None
+    first_kwh, followed_eur = float(plan.totals.stored_heat_kwh[0]), replay["cost_eur"]
     done = Trial(
         seed,
         len(network.plants),
         plan.status,
-        plan.summary["solver"],
         refine["rounds"],
-        replay["holds"],
+        seconds,
+        replay["holds"] and plan.status != "infeasible",
         replay["worst_shortfall_k"],
-        plan.cost_eur / replay["cost_eur"] - 1,
-        -replay["stored_change_kwh"] / replay["delivered_kwh"] if network.time.final_heat == "kept" else 0.0,
-        flaws(bare),
-        refine["shortfall_before_k"],
-        refine["cost_before_eur"] / refine["replayed_cost_before_eur"] - 1,
-        *(beside_ipopt(network, bare, ipopt_seconds) if ipopt_seconds else (None, None)),
-        replay["cost_eur"] / other_eur - 1 if other_eur else None,
+        refine["simple"],
+        _above(plan.cost_eur, followed_eur),
+        _drained_kwh(network, first_kwh, first_kwh + replay["stored_change_kwh"]) / replay["delivered_kwh"],
+        _above(followed_eur, refine["simple_cost_eur"]),
+        _above(followed_eur, bare.cost_eur if bare else refine["cost_before_eur"]),
+        bare and flaws(bare),
+        bare and _above(refine["cost_before_eur"], bare.cost_eur),
+        beside_ipopt(network, bare, ipopt_seconds) if bare and ipopt_seconds else None,
     )
     print(done, file=sys.stderr)
     return done
 
 
+def figures(trials: list[Trial]) -> dict[str, str]:
+    def tally(passes: Callable[[Trial], bool]) -> str:
+        missed = [str(each.seed) for each in trials if not passes(each)]
+        named = f" (not seed {', '.join(missed)})" if 0 < len(missed) <= 5 else ""
+        return f"{len(trials) - len(missed)} of {len(trials)}{named}"
+
+    def spread(name: str, form: str, least_plants: int = 1) -> str:
+        values = [getattr(each, name) for each in trials if each.plants >= least_plants]
+        values = [value for value in values if value is not None]
+        return ", ".join(f"{pick(values):{form}}" for pick in (min, statistics.median, max) if values)
+
+    bare = any(each.bare_flaws is not None for each in trials)
+    return {
+        "hold": tally(lambda each: each.holds),
+        "hold, with the planned cost within 0.5 %": tally(lambda each: each.as_promised),
+        "keep the pipes' heat within 0.2 % of the demand": tally(lambda each: each.drained_share <= STORED_SHARE),
+        "are not dearer than their simple plan": tally(lambda each: each.simple_share <= 0),
+        "did not have to fall back on it": tally(lambda each: not each.fell_back),
+        "are `optimal`, and not just `feasible`": tally(lambda each: each.status == "optimal"),
+        "followed cost above the bare plan's": spread("bare_share", "+.1%"),
+        "the same, with several plants": spread("bare_share", "+.1%", 2),
+        "followed cost above the simple plan's": spread("simple_share", "+.1%"),
+        "planned cost above the followed one": spread("promised_share", "+.2%"),
+        "shortfall, K": spread("shortfall_k", ".2f"),
+        "further solves": spread("rounds", "g"),
+        "processor time, s": spread("seconds", ".1f"),
+        "bare: limits and energy balance hold in the tables": tally(lambda each: not each.bare_flaws) * bare,
+        "bare: the rough solve above the full one": spread("rough_share", "+.2%"),
+        "bare: cost above Ipopt's": spread("ipopt_share", "+.2%"),
+    }
+
+
 def report(trials: list[Trial]) -> str:
-    def tally(passed: dict[int, bool]) -> str:
-        missed = [str(seed) for seed, good in passed.items() if not good]
-        return f"{len(passed) - len(missed)} of {len(passed)}" + (f" (not seed {', '.join(missed)})" if missed else "")
-
-    def spread(values: list[float], form: str, unit: str = "") -> str:
-        return ", ".join(f"{pick(values):{form}}{unit}" for pick in (min, statistics.median, max))
-
-    rows = [
-        ["networks with two plants", sum(t.plants > 1 for t in trials)],
-        ["`optimal`", tally({t.seed: t.status == "optimal" for t in trials})],
-        ["by the reduced solver alone", tally({t.seed: t.solver == "reduced" for t in trials})],
-        ["the replay holds, within 0.1 K (two plants: 0.3 K)", tally({t.seed: t.warm for t in trials})],
-        ["cost within 0.5 % of it, and heat kept within 0.2 %", tally({t.seed: t.as_promised for t in trials})],
-        ["further solves", spread([t.rounds for t in trials], "g")],
-        ["shortfall", spread([t.shortfall_k for t in trials], ".2f", " K")],
-        ["planned against replayed cost", spread([t.promised_share for t in trials], "+.2%")],
-    ]
-    if shares := [t.other_share for t in trials if t.other_share is not None]:
-        rows.append(["replayed cost against the other plans'", spread(shares, "+.2%")])
-    rows += [
-        ["bare: limits and energy balance hold in the tables", tally({t.seed: not t.bare_flaws for t in trials})],
-        ["bare: shortfall", spread([t.bare_shortfall_k for t in trials], ".2f", " K")],
-        ["bare: planned against replayed cost", spread([t.bare_promised_share for t in trials], "+.2%")],
-    ]
-    if gaps := {t.seed: t.ipopt_share for t in trials if t.ipopt_share is not None}:
-        rows += [
-            ["bare: Ipopt `optimal` in its time", tally({t.seed: t.ipopt_status == "optimal" for t in trials})],
-            ["bare: within 0.5 % of Ipopt, or cheaper", tally({seed: gap <= COST_SHARE for seed, gap in gaps.items()})],
-            ["bare: cost against Ipopt's", spread(list(gaps.values()), "+.2%")],
-        ]
-    return markdown([f"{len(trials)} random networks", "count, or least, median and most"], rows)
+    groups = {
+        "seeds that were open to tuning": [each for each in trials if each.seed < FIRST_UNSEEN],
+        "seeds that were not": [each for each in trials if each.seed >= FIRST_UNSEEN],
+    }
+    columns = {name: figures(group) for name, group in groups.items() if group}
+    rows = [[name, *(column[name] for column in columns.values())] for name in figures(trials)]
+    return markdown(["count, or least, median and most", *columns], [row for row in rows if any(row[1:])])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--count", type=int, default=50)
+    parser.add_argument("--seeds", type=int, nargs=2, default=(0, SEEDS))
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--bare", action="store_true")
     parser.add_argument("--ipopt-seconds", type=float, default=0)
-    parser.add_argument("--others", type=Path)
     parser.add_argument("--write", type=Path)
     options = parser.parse_args()
+    seeds = range(*options.seeds)
     if options.write:
-        for seed in range(options.count):
-            write_instance(random_network(seed), options.write / str(seed))
+        for seed in seeds:
+            write_instance(random_day(seed), options.write / str(seed))
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    each = partial(trial, ipopt_seconds=options.ipopt_seconds, others=options.others)
+    each = partial(trial, to_the_end=options.bare, ipopt_seconds=options.ipopt_seconds)
     with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
-        trials = list(pool.map(each, range(options.count)))
+        trials = list(pool.map(each, seeds))
     print(machine(), report(trials), sep="\n")
 
 

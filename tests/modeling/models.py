@@ -229,6 +229,12 @@ def crowded_network():
     )
 
 
+def with_second_plant(network):
+    second = replace(network.plants[0], id="second", node=network.consumers[0].node, stagnation_pressure_bar=None)
+    sources = (*network.sources, Source("wood", "second", 20.0, 90.0))
+    return replace(network, plants=(*network.plants, second), sources=sources)
+
+
 def going_on(network, hours=1.0):
     """From the state that it reaches after so long at its usual supply temperature."""
     return with_ends(replace(network, state=state_after(network, constant_schedule(network), hours)))
@@ -236,7 +242,8 @@ def going_on(network, hours=1.0):
 
 def fullest(variant):
     """With every optional part."""
-    return model_data(build_circuit(going_on(crowded_network())), chosen(variant, refined=True), ()).variant
+    network = going_on(with_second_plant(crowded_network()))
+    return model_data(build_circuit(network), chosen(variant, refined=True), ()).variant
 
 
 def write_refined(network, folder, variant):

@@ -166,7 +166,7 @@ def test_one_sided_pipes_and_a_return_node_send_the_water_home_another_way(varia
     assert at(model, "pressure", "A/supply") == pytest.approx(at(model, "pressure", "B/return"), abs=1e-4)
 
 
-@shared("supply_step", "flow_step")
+@shared("supply_step", "share_step")
 def test_calm_set_points_are_charged_for_the_square_of_each_change(variant):
     plants = [plant("P", initial_supply_temperature_c=90.0), plant("A", main=False, initial_supply_temperature_c=90.0)]
     network = network_of([pipe("PA")], [tap("A")], plants, {"A": [200, 200]}, horizon_h=1.0, step_s=1800.0)
@@ -176,8 +176,18 @@ def test_calm_set_points_are_charged_for_the_square_of_each_change(variant):
         refined=True,
         relax=["mixing"] * (variant != "smooth-upwind"),
     )
-    model.set_scalars(calm_weight=0.01, flow_as_kelvin=10.0)
+    model.set_scalars(calm_weight=0.01, share_as_kelvin=10.0)
     hold(model, "supply_temperature", "P", at=[90, 93, 92])
     hold(model, "supply_temperature", "A", at=90)
-    hold(model, "plant_flow", "A", at=[0.2, 0.4, 0.4])
+    hold(model, "flow_share", "A", at=[0.2, 0.4, 0.4])
     assert solve(model).engine.get("steering") == pytest.approx(0.01 * (9 + 1 + 4), rel=1e-5)
+
+
+@shared("whole_flow", "shared_flow")
+def test_plants_carry_their_shares_of_what_the_consumers_draw(variant):
+    plants = [plant("P", initial_supply_temperature_c=90.0), plant("A", main=False, initial_supply_temperature_c=90.0)]
+    model = load(network_of([pipe("PA")], [tap("A")], plants, {"A": [200, 200]}), variant)
+    hold(model, "flow_share", "A", at=0.3)
+    drawn_kg_s = at(solve(model, stationary=True), "heating_flow", "A")
+    assert at(model, "flow_share", "P") == pytest.approx(0.7)
+    assert [at(model, "plant_flow", name) / drawn_kg_s for name in "PA"] == pytest.approx([0.7, 0.3])

@@ -26,14 +26,14 @@ from tests.modeling.models import (
     optimum_in,
     overshoots,
     planned,
+    with_second_plant,
     write_refined,
 )
 
 pytestmark = pytest.mark.slow
 
 CORRECTIONS = {
-    "arrival_correction(c,t)": -0.4,
-    "heat_factor(a,t)": 1.02,
+    "heat_correction(a,t)": 0.02,
     "pump_factor(a,t)": 0.9,
     "storage_correction(t)": 0.01,
     "arrival_margin(c,t)": 2,
@@ -42,15 +42,16 @@ CORRECTIONS = {
     "pump_margin(a,t)": 0.001,
     "ramp_margin(s,t)": 0.01,
     "pressure_margin(t)": 0.1,
+    "suction_margin(t)": 0.2,
     "load_margin(a,t)": 0.004,
     "throughput_margin(a,t)": 0.02,
     "supply_floor(a,t)": 71,
-    "flow_margin(a,t)": 0.1,
-    "last_supply(a,t)": 88,
-    "last_flow(a,t)": 1,
-    "flow_as_kelvin": 7,
+    "least_share(a,t)": 0.1,
+    "most_share(a,t)": 0.8,
+    "share_as_kelvin": 7,
+    "charge_as_kelvin": 3,
     "calm_weight": 0.02,
-    "pull_weight": 0.3,
+    "start_weight": 0.3,
     "steering_at_plan": 1.5,
 }
 
@@ -107,7 +108,7 @@ def test_same_objective_and_violations_at_and_around_the_solution(name, variant,
 
 @each_variant
 def test_same_functions_with_every_option_margin_and_direction(variant, tmp_path):
-    interpreter, path = write_refined(crowded_network(), tmp_path, variant), tmp_path / "model.gms"
+    interpreter, path = write_refined(with_second_plant(crowded_network()), tmp_path, variant), tmp_path / "model.gms"
     sets = {index: name for name, index in SETS.items()} | {"t": "POINTS"}
     text = path.read_text()
     for symbol, value in CORRECTIONS.items():
@@ -116,7 +117,7 @@ def test_same_functions_with_every_option_margin_and_direction(variant, tmp_path
         interpreter.execute(
             f"let {{{over}}} {name}[{','.join(indices)}] := {value};" if over else f"let {name} := {value};"
         )
-        later = "\nVariable steering" if name.startswith("last_") or not over else "\nParameter window"
+        later = "\nVariable steering" if not over else "\nParameter window"
         text = text.replace(later, f"\n{symbol} = {value};{later}")
     directions = "direction(p,t)$(two_way(p) * (ord(t) < 4)) = ord(t) - 2;"
     path.write_text(text.replace("\nParameter undecided", f"\n{directions}\nParameter undecided"))

@@ -13,7 +13,7 @@ from dhngen.modeling.gams_labels import RESERVED, assign_labels, plain
 from dhngen.modeling.render import model_text
 from dhngen.modeling.variants import VARIANTS
 from dhngen.network.circuit import build_circuit
-from tests.modeling.models import case, chosen, crowded_network, each_variant, fullest, going_on
+from tests.modeling.models import case, chosen, crowded_network, each_variant, fullest, going_on, with_second_plant
 
 each_form = pytest.mark.parametrize(
     ("variant", "complements"), [*((name, False) for name in VARIANTS), ("mpcc-central", True), ("mpcc-euler", True)]
@@ -31,7 +31,7 @@ def circuit_of(kind):
         return build_circuit(case("reversing-link", horizon_h=2))
     network = crowded_network()
     if kind == "going on":
-        network = going_on(replace(network, water=replace(network.water, friction="colebrook")))
+        network = going_on(with_second_plant(replace(network, water=replace(network.water, friction="colebrook"))))
     return build_circuit(network)
 
 
@@ -209,7 +209,8 @@ def test_only_comments_and_two_options_start_in_the_first_column_with_their_mark
 
 @each_variant
 def test_variables_and_constraints_have_their_ampl_names(variant):
-    ampl, declared = model_text(fullest(variant)), declared_in(gams_text(variant, network=going_on(crowded_network())))
+    network = going_on(with_second_plant(crowded_network()))
+    ampl, declared = model_text(fullest(variant)), declared_in(gams_text(variant, network))
     variables = set(re.findall(r"^(?:var|minimize) (\w+)", ampl, re.MULTILINE))
     if VARIANTS[variant].from_paper:
         variables.remove("flow_size")

@@ -72,7 +72,7 @@ def test_an_empty_tank_lends_no_heat_within_a_step_and_a_full_one_no_room(varian
 @shared("charge_step")
 def test_a_calm_tank_is_charged_for_the_square_of_each_change(variant):
     model = load(works(GAS, demand_kw=(100,) * 3, stores=(Store("tank", "P", 500.0),)), variant, refined=True)
-    model.set_scalars(calm_weight=0.01, flow_as_kelvin=500 * 100 * HEAT_CAPACITY / 1e6)  # 10 kW count as 1 K
+    model.set_scalars(calm_weight=0.01, charge_as_kelvin=100.0)  # 10 kW count as 1 K
     hold(model, "charge", "tank", at=[0.0, 0.03, 0.01])
     assert solve(model).engine.get("steering") == pytest.approx(0.01 * (9 + 4), rel=1e-5)
 

@@ -18,6 +18,7 @@ from dhngen.api.summary import operation_summary
 from dhngen.control.diagnosis import explain
 from dhngen.control.planner import Planner
 from dhngen.control.refinement.loop import Refinement
+from dhngen.control.refinement.notes import notes_on
 from dhngen.control.refinement.trials import Trial
 from dhngen.control.runner import Plan
 from dhngen.control.settings import Settings
@@ -107,19 +108,19 @@ def solve(
                 f"The plan was not refined: the replay does not know the edit of {', '.join(foreign)}, and correcting"
                 " the model against it would undo that. --safe refines all the same."
             )
-        plan = planner.plan()
+        refinement = Refinement(planner, safe)
+        best = refinement.run() if refined else None
+        plan = planner.plan() if best is None else best.plan
+        planner.notes += notes_on(refinement, best) if best else []
         checked: dict[str, Any] = {"replay": None, "refine": None, "safe": None}
-        replay_seconds = 0.0
         if verify or safe:
-            refinement = Refinement(planner, plan)
-            best = refinement.run(safe) if refined else refinement.bare
-            plan, replay_seconds = best.plan, refinement.replay_seconds
+            best = best or refinement.replayed(plan, {})
             if safe and not best.replay.holds:
                 plan = replace(plan, status="infeasible")
             gain = _gain(refinement, best) if refinement.rounds or safe else None
             checked = {"replay": verdict_of(best.replay).summary(), "refine": gain, "safe": gain if safe else None}
         summary = _summary(planner, plan)
-    summary["seconds"] |= {"replay": replay_seconds, "total": time.monotonic() - began}
+    summary["seconds"] |= {"replay": refinement.replay_seconds, "total": time.monotonic() - began}
     summary |= checked
     tables = plan_tables(plan.operation)
     if plan.own_variables:
@@ -132,13 +133,18 @@ def solve(
 
 
 def _gain(refinement: Refinement, best: Trial) -> dict[str, Any]:
-    bare = refinement.bare
+    """Without a bare plan, for which the time may not have sufficed, its figures are None."""
+    bare, simple = refinement.bare, refinement.simple
     return {
         "rounds": refinement.rounds,
-        "shortfall_before_k": bare.replay.worst_shortfall_k,
-        "cost_before_eur": bare.plan.cost_eur,
-        "replayed_cost_before_eur": bare.replay.cost_eur,
-        "extra_cost_eur": best.plan.cost_eur - bare.plan.cost_eur,
+        "shortfall_before_k": bare and bare.replay.worst_shortfall_k,
+        "cost_before_eur": bare and bare.plan.cost_eur,
+        "replayed_cost_before_eur": bare and bare.replay.cost_eur,
+        "extra_cost_eur": bare and best.plan.cost_eur - bare.plan.cost_eur,
+        "above_bare_eur": bare and best.replay.cost_eur - bare.plan.cost_eur,
+        "bare_ending": refinement.planner.ending(bare.plan) if bare else None,
+        "simple_cost_eur": simple and simple.cost_eur,
+        "simple": refinement.fell_back,
     }
 
 

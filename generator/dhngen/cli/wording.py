@@ -26,12 +26,14 @@ def result_lines(result: "dhngen.Result", folder: Path) -> list[str]:
             edits = (f"{verb} {', '.join(edit[verb])}" for verb in ("added", "changed", "removed") if edit[verb])
             rows["Model"] = f"{edit['file']}: {'; '.join(edits) or 'as emitted'}"
         rows["Fixed"] = _fixed(result)
-    if (refine := summary.get("refine")) and refine["rounds"]:
+    if (refine := summary.get("refine")) and refine["rounds"] and refine["cost_before_eur"] is not None:
         rows["Refined"] = (
             f"in {refine['rounds']} further solve{'s' * (refine['rounds'] > 1)}; before that the plan promised"
             f" {refine['cost_before_eur']:.2f} EUR, cost {refine['replayed_cost_before_eur']:.2f} and was"
             f" {refine['shortfall_before_k']:.2f} K short"
         )
+        simple = "" if refine["simple_cost_eur"] is None else f"; the simple plan costs {refine['simple_cost_eur']:.2f}"
+        rows["Bare"] = f"followed, the plan costs {refine['above_bare_eur']:+.2f} EUR on the bare one's promise{simple}"
     if operated := summary.get("operate"):
         plans = operated["plans"]
         counts = ", ".join(f"{count} {status}" for status, count in Counter(p["status"] for p in plans).items())

@@ -36,4 +36,4 @@ def best_constant(
     held = replace(_Held(**vars(network)), plants=plants, state=state, time=span)
     settings = Settings(stationary_start=False, rough=True, deadline=time.monotonic() + time_limit_s, progress=progress)
     with closing(Planner(build_circuit(held), settings)) as planner:
-        return Refinement(planner, planner.plan()).run(safe=False)
+        return Refinement(planner).run()

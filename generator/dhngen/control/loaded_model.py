@@ -132,6 +132,8 @@ class LoadedModel:
         supply_c, flow_kg_s, temperature_c = map(self.read, ("supply_temperature", "plant_flow", "temperature"))
         heating_k = supply_c - temperature_c[circuit.plant_junctions("return")]
         heat_kw = flow_kg_s * heating_k * circuit.network.water.heat_capacity_j_kgk / 1000
+        if refined:
+            heat_kw += 1000 * self.read("heat_correction") * (self.read("flow_share") if len(heat_kw) > 1 else 1)
         source_kw, has = self.read("heat") * 1000, self.variant.has
         on, none = giving_heat(source_kw), np.zeros((0, len(self.points)))
         if has("switching"):
@@ -147,10 +149,8 @@ class LoadedModel:
             on=on,
             charge_kw=self.read("charge") * 1000 if has("stores") else none,
             level_kwh=self.read("tank_level") * 1000 if has("stores") else none,
-            plant_heat_kw=heat_kw * self.read("heat_factor") if refined else heat_kw,
-            arrival_temperature_c=self.read("arrival")
-            if refined
-            else temperature_c[circuit.consumer_junctions("supply")],
+            plant_heat_kw=heat_kw,
+            arrival_temperature_c=temperature_c[circuit.consumer_junctions("supply")],
             heating_flow_kg_s=self.read("heating_flow"),
             outlet_temperature_c=self.read(
                 "leaving_temperature" if self.variant.has("valves") else "outlet_temperature"

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dhngen.control.cells import holding_cells
 from dhngen.control.loaded_model import LoadedModel, Values
 from dhngen.control.runner import Plan, Runner
 from dhngen.control.settings import Settings
@@ -20,7 +19,7 @@ from dhngen.engines.interface import NEAR_ENOUGH, STALLED, TIME_LIMIT, TIME_OUT,
 from dhngen.modeling.data import model_data
 from dhngen.modeling.variants import DEFAULT_VARIANT, Variant
 from dhngen.network.circuit import Circuit
-from dhngen.network.model import Floats
+from dhngen.network.model import Floats, Ints
 from dhngen.network.points import supply_range_c
 
 _WARMER_STARTS = 3
@@ -57,7 +56,7 @@ class Planner:
         self.engine = open_engine(self.settings.engine, self.settings.compiled)
         self.model = self.runner.model = self._loaded(circuit, old.variant.using(frozenset({"refined"})))
         if not old.variant.from_paper:
-            values["pipe_temperature"] = values["pipe_temperature"][holding_cells(old.circuit, circuit)]
+            values["pipe_temperature"] = values["pipe_temperature"][_holding_cells(old.circuit, circuit)]
         self.model.restore(values)
         self.model.hold(old.held)
 
@@ -83,7 +82,7 @@ class Planner:
         if settings.guided:
             plan = self._guided()
         else:
-            plan = self._reduced(afresh=True) if self.runner.solver == "reduced" else self._from_instantaneous_control()
+            plan = self._reduced() if self.runner.solver == "reduced" else self._from_instantaneous_control()
             if self._starts_freely and settings.stationary_start and settings.method == "full":
                 plan = self._warm_enough(plan)
         if plan.status == "infeasible" and (doubt := self._doubt(plan)):
@@ -155,10 +154,6 @@ class Planner:
             return self._from_instantaneous_control()
         if self.settings.guided:
             return self._with_directions(self.model.values(), hopeful=True)
-        if self.runner.solver == "reduced":
-            return self._reduced(afresh=False)
-        if self._starts_freely:
-            self.runner.stationary()
         return self._horizon(warm=True)
 
     def _horizon(self, warm: bool = False) -> Plan:
@@ -166,27 +161,23 @@ class Planner:
             return with_found_directions(self.runner)
         return self.runner.horizon(warm)
 
-    def _reduced(self, afresh: bool) -> Plan:
+    def _reduced(self) -> Plan:
         """The reduced solver simulates the starting controls itself, and needs no instantaneous control."""
         start = self.model.values()
         try:
             # With several plants, their shares at time 0 decide which local optimum is near.
-            if self._starts_freely or (afresh and len(self.model.circuit.network.plants) > 1):
+            if self._starts_freely or len(self.model.circuit.network.plants) > 1:
                 self.runner.stationary()
-                if afresh:
-                    self.model.write("supply_temperature", self.model.read("supply_temperature", range(1)))
-            plan = self.runner.horizon(warm=not afresh)
+                self.model.write("supply_temperature", self.model.read("supply_temperature", range(1)))
+            plan = self.runner.horizon()
             outcome = plan.attempt.outcome
-            if (
-                outcome.converged
-                or outcome.message in (TIME_LIMIT, NEAR_ENOUGH)
-                or self.settings.solver != "auto"
-                or not afresh
-            ):
+            # A plan that only starts the refinement need not be an optimum.
+            will_do = outcome.message in (TIME_LIMIT, NEAR_ENOUGH) or (self.settings.rough and not plan.violations)
+            if outcome.converged or will_do or self.settings.solver != "auto":
                 return plan
             reason = f"The reduced solver did not converge ({outcome.message})."
         except EngineError as error:
-            if self.settings.solver != "auto" or not afresh:
+            if self.settings.solver != "auto":
                 raise
             plan, reason = None, str(error)
         self.notes.append(f"{reason} Ipopt took over.")
@@ -271,3 +262,12 @@ class Planner:
         if not plans:
             raise failure
         return min(plans, key=lambda plan: plan.rank)
+
+
+def _holding_cells(coarse: Circuit, fine: Circuit) -> Ints:
+    """For each cell of `fine`, the cell of `coarse` in which its middle lies."""
+    first, rows = 0, [np.zeros(0, dtype=np.int64)]
+    for old, new in zip(coarse.lines, fine.lines, strict=True):
+        rows.append(first + ((np.arange(new.cells) + 0.5) * old.cells / new.cells).astype(np.int64))
+        first += old.cells
+    return np.concatenate(rows)

@@ -9,19 +9,13 @@ import numpy as np
 
 from dhngen.control.diagnosis import Violation, diagnose, slack_violations
 from dhngen.control.loaded_model import LoadedModel, Values
-from dhngen.control.penalty import Attempt, Phase, judge, slack_sizes, solve_with_penalties
+from dhngen.control.penalty import Attempt, Phase, slack_sizes, solve_with_penalties
 from dhngen.control.settings import Settings
 from dhngen.control.stages import stages_of
 from dhngen.engines.interface import STALLED, EngineError, Outcome, Request, Stalled
 from dhngen.modeling.edited import OwnVariable
 from dhngen.network.operation import Operation
 
-_MARGINS = {
-    "heat_margin": "reserve_excess",
-    "load_margin": "reserve_deficit",
-    "pump_margin": "pump_excess",
-    "throughput_margin": "throughput_deficit",
-}
 _CONCEDED = ("arrival", "delivery", "reserve")
 
 
@@ -57,12 +51,11 @@ class Runner:
         self.model, self.settings = model, settings
         self.phases = {name: Phase() for name in ("stationary", "instantaneous", "guide", "horizon")}
         self.solver = settings.first_solver
-        # Of a refined plan on a possible day: what the consumers lack at any price is conceded, and not a broken limit.
-        self.conceding = False
+        self.deadline = settings.deadline
 
     @property
     def time_is_up(self) -> bool:
-        return time.monotonic() >= self.settings.deadline
+        return time.monotonic() >= self.deadline
 
     def stationary(self) -> None:
         """Settles the initial supply temperatures. The horizon then holds time 0 stationary at these."""
@@ -88,6 +81,7 @@ class Runner:
         settings = self.settings
         if self.model.variant.has("refined"):
             ignored = (*ignored, *_CONCEDED)  # their weights start high enough
+            rounds = rounds or range(min(settings.penalty_rounds, 2))
         # Options are meant for the solver that the user named, or else for Ipopt.
         options = settings.solver_options if self.solver != "reduced" or settings.solver == "reduced" else {}
         own = frozenset(settings.edit.added if settings.edit else ())
@@ -104,13 +98,13 @@ class Runner:
             request = Request(
                 self.solver,
                 options,
-                settings.deadline,
+                self.deadline,
                 warm=warm or again,
                 scaled=True,
                 stages=stages,
                 progress=lambda count: settings.progress(f"{text}, {self.solver} iteration {count}"),
                 impatient=settings.variant.from_paper and phase == "horizon",
-                rough=settings.rough and phase == "horizon" and not self.model.variant.has("refined"),
+                rough=settings.rough and phase == "horizon",
             )
             return self.model.engine.solve(request)
 
@@ -126,7 +120,7 @@ class Runner:
         model, fixed = self.model, 0
         refined = model.variant.has("refined")
         if refined:
-            attempt, start = self._settled(attempt), model.values()
+            attempt, start = self._without_steering(attempt), model.values()
         data = model.present_data()
         if self.settings.directed:
             # The plan must stand without the help that it was found with.
@@ -148,30 +142,13 @@ class Runner:
         files, edited = partial(model.files, data, start), bool(model.edit and model.edit.names)
         return Plan(status, operation, attempt, violations, fixed, files, model.own_variables(), edited, model.values())
 
-    def _settled(self, attempt: Attempt) -> Attempt:
-        """The same point, with data under which it has no slack from margins, and the objective is its cost.
-
-        A margin gives way by just its slack, and the steering by a constant, so the optimum stays where it is.
-        """
-        model = self.model
-        margin_k, lacking_k = model.read("arrival_margin"), model.read("arrival_deficit")
-        most_k = np.inf if self.conceding else margin_k.clip(0)
-        given_k = np.minimum(lacking_k, most_k)
-        if model.variant.has("valves"):
-            per_k, missed = model.read("demand") / model.read("least_cooling"), model.read("delivery_deficit")
-            given_k = np.maximum(given_k, np.minimum(np.divide(missed, per_k, out=0 * missed, where=per_k > 0), most_k))
-            model.write("delivery_deficit", (missed - per_k * given_k).clip(0))
-        model.set_parameter("arrival_margin", margin_k - given_k * (given_k > 1e-9))
-        model.write("arrival_deficit", (lacking_k - given_k).clip(0))
-        for margin, slack in _MARGINS.items():
-            if margin not in model.outline:
-                continue
-            asked, missed = model.read(margin), model.read(slack)
-            model.set_parameter(margin, asked - np.minimum(asked, missed))
-            model.write(slack, missed - np.minimum(asked, missed))
-        steering = model.engine.get("steering") + model.engine.get("steering_at_plan")
-        model.set_scalars(steering_at_plan=float(steering))
-        return judge(model, replace(attempt.outcome, point=model.engine.evaluate()), slack_sizes(model))
+    def _without_steering(self, attempt: Attempt) -> Attempt:
+        """A constant in the objective, which moves no optimum, makes that the plan's cost."""
+        engine, outcome = self.model.engine, attempt.outcome
+        steering = sum(float(engine.get(name)) for name in ("steering", "pump_surcharge") if engine.declares(name))
+        self.model.set_scalars(steering_at_plan=steering + float(engine.get("steering_at_plan")))
+        point = replace(outcome.point, objective=outcome.point.objective - steering)
+        return replace(attempt, outcome=replace(outcome, point=point))
 
 
 def complete_helpers(model: LoadedModel) -> None:

@@ -15,7 +15,7 @@ def stages_of(data: ModelData, added: frozenset[str] = frozenset()) -> Stages:
         controls={
             "supply_temperature": Control(1.0, lasting=True),
             "outlet_temperature": Control(1.0, lasting=True),
-            "plant_flow": Control(flow / 80, only=frozenset(plants.members) - main, lasting=True),
+            "flow_share": Control(1 / 80, only=frozenset(plants.members) - main, lasting=True),
             "heat": Control(heat),
             # With its level as a control too, a tank's balance is a limit, and the network's states need not recall it.
             "charge": Control(heat),

@@ -26,7 +26,7 @@ def edit_of(source: Source, circuit: Circuit, variant: Variant, complements: boo
         for parts in ((), {"refined"})
     )
     # The file in a result's model/ is the refined one.
-    of_refined = "arrival_correction" in own
+    of_refined = "arrival_margin" in own
     base = refined if of_refined else bare
     edits = changed(base, own)
     added, removed = [name for name in own if name not in base], [name for name in base if name not in own]

@@ -21,6 +21,7 @@ def parts_of(circuit: Circuit) -> frozenset[str]:
     used = {
         "valves": stands or sloped or any(consumer.max_flow_kg_s for consumer in circuit.consumers),
         "slope": sloped,
+        "shares": len(network.plants) > 1,
         "electricity": any(source.electric for source in network.sources),
         "stores": network.stores,
         "switching": any(source.switched for source in network.sources),

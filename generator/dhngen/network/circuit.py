@@ -131,6 +131,12 @@ class Circuit:
         plants = usual_shares(self.network) * consumers.sum()
         return self.hydraulics().flows(self.draws(consumers, plants)), consumers, plants
 
+    def flows_by_plant(self) -> Floats:
+        """A column a plant: each line's share of the flow if that plant alone served the mean demand."""
+        drawn = self.usual_flows()[1]
+        draws = [self.draws(drawn, alone * drawn.sum()) for alone in np.eye(len(self.network.plants))]
+        return self.hydraulics().flows(np.array(draws).T) / max(drawn.sum(), 1e-9)
+
 
 def usual_supply_temperature_c(network: Network, plant: Plant) -> float:
     """The plant's initial temperature or, without one, a guess that leaves room for cooling on the way."""

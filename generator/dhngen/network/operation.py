@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dhngen.network.circuit import Circuit
-from dhngen.network.model import Floats
+from dhngen.network.circuit import Circuit, usual_shares
+from dhngen.network.model import Floats, Network
 from dhngen.network.plants import per_plant, power_prices, start_costs_eur
 from dhngen.network.points import at_points
 
@@ -76,9 +76,28 @@ class Operation:
     def cost_eur_h(self) -> Floats:
         return self.items_eur_h.sum(axis=0)
 
+    @property
+    def turnover_eur(self) -> float:
+        """All that is paid or earned, source by source. The cost itself may be near zero, where power is sold."""
+        heat_eur_h = self.heat_prices * self.source_heat_kw / 1000
+        return self.over_the_day(np.abs(np.vstack([heat_eur_h, self.cost_eur_h - heat_eur_h.sum(axis=0)])))
+
+    @property
+    def share(self) -> Floats:
+        """Of each plant in the flow."""
+        return flow_shares(self.circuit.network, self.plant_flow_kg_s)
+
     def over_the_day(self, per_hour: Floats) -> float:
         """The trapezoidal sum over time, and over rows."""
         return float(np.trapezoid(per_hour, self.circuit.network.time.points_h).sum())
+
+
+def flow_shares(network: Network, plant_flow_kg_s: Floats) -> Floats:
+    """At the time points. While no water moves, the shares pass from the last ones to the next."""
+    time_h, total = network.time.points_h, plant_flow_kg_s.sum(axis=0)
+    if not (moving := total > 1e-6).any():
+        return usual_shares(network)[:, None].repeat(len(time_h), axis=1)
+    return np.array([np.interp(time_h, time_h[moving], row[moving] / total[moving]) for row in plant_flow_kg_s])
 
 
 def giving_heat(source_heat_kw: Floats) -> Floats:

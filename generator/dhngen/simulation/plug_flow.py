@@ -13,7 +13,7 @@ from dhngen.simulation.hydraulics.boundary import Drive, drive_of
 from dhngen.simulation.hydraulics.pressure import Pumping
 from dhngen.simulation.hydraulics.substations import Substations, substations_of
 from dhngen.simulation.hydraulics.supply import Window, supply_windows
-from dhngen.simulation.trace import Trace, needed_c
+from dhngen.simulation.trace import Trace, between, needed_c
 from dhngen.simulation.transport.carrier import Inflow, Transport
 from dhngen.simulation.transport.fillings import fillings_of, first_contents
 from dhngen.simulation.transport.pipework import Pipework, pipework_of, steady_contents
@@ -47,7 +47,8 @@ def simulate(
     fields: dict[str, Floats] = {}
     filled: dict[str, int] = {}
     fillings: dict[str, Filling] = {}
-    for last, fine, coarse in _record(circuit, drive_of(circuit, schedule, time_h), points, fillings):
+    fields["junction_pressure_range_bar"] = range_bar = np.full((2, len(circuit.junctions), len(points)), np.nan)
+    for last, fine, coarse in _record(circuit, drive_of(circuit, schedule, time_h), points, fillings, range_bar):
         for recorded, columns in ((fine, len(time_h)), (coarse, len(points))):
             for name, values in recorded.items():
                 if name not in fields:
@@ -101,11 +102,11 @@ def _windows(
 
 
 def _record(
-    circuit: Circuit, drive: Drive, points: Ints, fillings: dict[str, Filling]
+    circuit: Circuit, drive: Drive, points: Ints, fillings: dict[str, Filling], range_bar: Floats
 ) -> Iterator[tuple[int, dict[str, Floats], dict[str, Floats]]]:
     """Window by window: the last time reached, and the trace's new columns at all times and at the plan's points.
 
-    `fillings` get the end.
+    `fillings` get the end, and `range_bar` the junctions' extreme pressures.
     """
     network, active = circuit.network, circuit.consumer_rows
     ground_c, kw_per_kg_k_s = network.ground_c(np.zeros(1))[0], network.water.heat_capacity_j_kgk / 1000
@@ -153,7 +154,10 @@ def _record(
             junction_k[side.junctions], line_kg_s[side.lines] = carried.junction_k, flow_kg_s[:, planned]
             if last == len(drive.time_s) - 1:
                 fillings |= fillings_of(circuit, side, carried.contents(), flow_kg_s[:, -1])
-        pressure_bar, pump_kw = pumping.pressures_and_power(friction_bar, plant_kg_s, planned)
+        pressure_bar, pump_kw = pumping.pressures_and_power(friction_bar, plant_kg_s)
+        near, firsts = np.unique(between(drive.time_s[points]).searchsorted(now.time_s), return_index=True)
+        for extreme_bar, pick in zip(range_bar, (np.fmin, np.fmax), strict=True):
+            extreme_bar[:, near] = pick(extreme_bar[:, near], pick.reduceat(pressure_bar, firsts, axis=1))
         arriving_k, left_k = all_consumers(window.arriving_k), all_consumers(leaving_k)
         arriving_k[idle] = left_k[idle] = sent.watched_k
         arriving_k[tap < 0] = left_k[tap < 0] = now.ground_k
@@ -172,7 +176,7 @@ def _record(
         }
         coarse = {
             "junction_temperature_c": junction_k + ground_c,
-            "junction_pressure_bar": pressure_bar,
+            "junction_pressure_bar": pressure_bar[:, planned],
             "line_flow_kg_s": line_kg_s,
         }
         yield last, {name: values[..., new:] for name, values in fine.items()}, coarse

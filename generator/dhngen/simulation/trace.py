@@ -41,6 +41,7 @@ class Trace:
     # At the plan's time points only, in the order of `circuit.junctions` and `circuit.lines`.
     junction_temperature_c: Floats
     junction_pressure_bar: Floats
+    junction_pressure_range_bar: Floats  # the lowest and the highest, within half a step of each point
     line_flow_kg_s: Floats  # from tail to head
 
     def energy_kwh(self, power_kw: Floats) -> float:

@@ -8,6 +8,7 @@ import pytest
 
 import dhngen
 from benchmarks import robustness
+from benchmarks.networks import random_network
 from control.plans import command, network, plan, slow_unless
 from control.test_cases import COSTS_EUR
 from dhngen.control.planner import Planner
@@ -56,8 +57,25 @@ def test_so_it_is_in_a_town_whose_second_plant_restarts(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_so_it_is_on_random_networks(seed):
-    done = robustness.trial(seed)
-    assert (done.status, done.warm, done.as_promised, done.bare_flaws) == ("optimal", True, True, [])
+    assert_true(dhngen.solve(random_network(seed)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 4, 9, 12])
+def test_so_it_is_on_days_with_tanks_and_plants_that_switch(seed):
+    done = robustness.trial(seed, to_the_end=True)
+    assert (done.status, done.as_promised, done.fell_back, done.bare_flaws) == ("optimal", True, False, [])
+    assert done.simple_share < 0 < done.bare_share < 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", "abcd")
+def test_days_with_several_plants_hold_and_use_their_cheap_plants(name):
+    summary = dhngen.solve(FAULTS / "several-plants" / name).summary
+    replay, refine = summary["replay"], summary["refine"]
+    assert (replay["holds"], summary["violations"], refine["simple"]) == (True, [], False)
+    assert summary["cost_eur"] == pytest.approx(replay["cost_eur"], rel=0.005)
+    assert refine["above_bare_eur"] < 0.15 * (refine["simple_cost_eur"] - refine["cost_before_eur"])
 
 
 def test_the_set_points_do_not_zigzag():

@@ -14,7 +14,7 @@ from dhngen.inputs.reader import read_instance
 from dhngen.network.circuit import build_circuit
 from dhngen.network.schedule import Schedule, constant_schedule
 from dhngen.simulation.hydraulics import supply
-from dhngen.simulation.judging.unavoidable import Hottest
+from dhngen.simulation.judging.unavoidable import Hottest, hottest_supply_c
 from dhngen.simulation.plug_flow import simulate
 from dhngen.simulation.transport import carrier
 from dhngen.simulation.transport.junction_order import BOTH, find_knots, flow_order, links_of, ordering_space
@@ -89,9 +89,9 @@ def test_flows_that_are_no_numbers_never_reach_the_parcels():
 def test_the_hottest_day_runs_only_as_far_as_it_is_asked_and_goes_on_from_there():
     line = pipe("PA", 150, 0.03, heat_transfer_w_m2k=3)
     network = network_of([line], [tap("P"), tap("A")], demand_kw={"A": [30, 0, 0, 30] * 6 + [30]}, horizon_h=24)
-    hottest, time_h = Hottest(network), network.time.points_h
+    hottest, time_h = Hottest(build_circuit(network)), network.time.points_h
     share = constant_schedule(network).share.repeat(len(time_h), axis=1)
-    trace = simulate(network, Schedule(time_h, hottest.supply_c, share))
+    trace = simulate(network, Schedule(time_h, hottest_supply_c(network), share))
     whole_k = trace.worst_near_points(trace.shortfall_k, 1.0).clip(0)
     assert whole_k[1, time_h < 4].max() > 1
 

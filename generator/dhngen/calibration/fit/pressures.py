@@ -93,7 +93,7 @@ class Pressures:
         hydraulics = Hydraulics(len(circuit.junctions), circuit.tails, circuit.heads, law, self._roots)
         flow_kg_s = hydraulics.flows(self._draws_kg_s)
         lost_bar = hydraulics.friction_bar(flow_kg_s)
-        return law, flow_kg_s, Pumping(circuit).pressures_and_power(lost_bar, self._plant_kg_s, self._moments)[0]
+        return law, flow_kg_s, Pumping(circuit).pressures_and_power(lost_bar, self._plant_kg_s)[0]
 
     def lift_bar(self, bar: Floats) -> Floats:
         return bar[self._roots[0]] - bar[self._roots[1]]

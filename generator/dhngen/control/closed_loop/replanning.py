@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from dhngen.control.loaded_model import Values
 from dhngen.control.planner import Planner
-from dhngen.control.refinement.corrections import PARAMETERS, corrected
-from dhngen.control.refinement.loop import SLUG_K, Refinement
-from dhngen.control.refinement.scales import Scale
+from dhngen.control.refinement.corrections import LEARNT, corrected, uncorrected
+from dhngen.control.refinement.loop import Refinement
 from dhngen.control.refinement.trials import Trial
 from dhngen.control.settings import Settings
 from dhngen.engines.interface import EngineError
@@ -29,19 +28,20 @@ class Memory:
 
     lines: Mapping[str, tuple[int, int]]  # the sign and the cells of each
     sized_kg_s: float  # the flow for which these cells were chosen
-    scale: Scale
+    flow_kg_s: float
+    turnover_eur: float
     point: Values
     parameters: Values
 
     def plain(self) -> dict[str, Any]:
         """Ready for JSON."""
         arrays = {key: {n: a.tolist() for n, a in getattr(self, key).items()} for key in ("point", "parameters")}
-        return vars(self) | arrays | {"scale": asdict(self.scale)}
+        return vars(self) | arrays
 
     @classmethod
     def of(cls, plain: Mapping[str, Any]) -> "Memory":
         point, parameters = ({n: np.array(a) for n, a in plain[key].items()} for key in ("point", "parameters"))
-        return cls(plain["lines"], plain["sized_kg_s"], Scale(**plain["scale"]), point, parameters)
+        return cls(**{**plain, "point": point, "parameters": parameters})
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,8 @@ def replan(network: Network, settings: Settings, memory: Memory | None, age_h: f
             return warm
     try:
         with closing(Planner(circuit, settings)) as planner:
-            refinement = Refinement(planner, planner.plan())
-            best = refinement.run(safe=False)
+            refinement = Refinement(planner)
+            best = refinement.run()
     except EngineError:
         if warm is None:
             raise
@@ -73,7 +73,7 @@ def replan(network: Network, settings: Settings, memory: Memory | None, age_h: f
     solves = 1 + refinement.rounds + (warm.solves if warm else 0)
     if warm is not None and warm.trial.rank[0] < replace(best, followed_h=warm.trial.followed_h).rank[0]:
         return replace(warm, solves=solves)
-    return Replanned(best, _memory_of(best, Scale.of(best).flow_kg_s), solves, afresh=True)
+    return Replanned(best, _memory_of(best), solves, afresh=True)
 
 
 def _like_the_last(circuit: Circuit, memory: Memory) -> Circuit | None:
@@ -81,7 +81,7 @@ def _like_the_last(circuit: Circuit, memory: Memory) -> Circuit | None:
     same = [line.name for line in circuit.lines] == list(memory.lines)
     if not same or len(circuit.consumers) != len(memory.parameters["arrival_margin"]):
         return None
-    if not 1 / _OTHER_FLOWS < memory.scale.flow_kg_s / memory.sized_kg_s < _OTHER_FLOWS:
+    if not 1 / _OTHER_FLOWS < memory.flow_kg_s / memory.sized_kg_s < _OTHER_FLOWS:
         return None
     lines = []
     for line, (sign, cells) in zip(circuit.lines, memory.lines.values(), strict=True):
@@ -97,25 +97,24 @@ def _from_the_last(circuit: Circuit, settings: Settings, memory: Memory, age: in
     followed_h += (old_water_points(circuit).max(initial=0) + 2) * time.step_s / 3600
     refined = replace(settings, variant=settings.variant.using(frozenset({"refined"})))
     with closing(Planner(circuit, refined)) as planner:
-        model, planner.runner.conceding = planner.model, True
-        memory.scale.calm(model)
+        model, refinement = planner.model, Refinement(planner, followed_h=followed_h)
         point = {name: values for name, values in memory.point.items() if values.size and name in model.outline}
         model.restore({name: _moved_on(values, age, time.steps + 1) for name, values in point.items()})
         if "starting" in model.outline:
             running = model.read("running")
             model.write("starting", np.diff(running, prepend=running[:, :1]).clip(0))
-        parameters = {name: model.read(name) for name in PARAMETERS if name in model.outline}
+        parameters = uncorrected(model)
         for name, values in parameters.items():
             if name in memory.parameters and values.size:
                 known = memory.parameters[name][:, age : age + time.steps + 1]
                 values[:, : known.shape[1]] = known
         stored = _moved_on(memory.parameters["storage_correction"], age, time.steps + 1)
         parameters["storage_correction"] = stored - stored[:, :1]
-        parameters["source_margin"][:, :2] = parameters["supply_floor"][:, :2] = 0  # the state may not allow them
-        plan = planner.plan_again(parameters | memory.scale.weights(model))
-        refinement = Refinement(planner, plan, parameters, followed_h)
-        best = refinement.mend(refinement.bare)
-    return Replanned(best, _memory_of(best, memory.sized_kg_s), 1 + refinement.rounds, afresh=False)
+        parameters["source_margin"][:, :2] = 0  # the state may not allow it
+        refinement.search(parameters, memory.turnover_eur)
+    if (best := refinement.best) is None:
+        raise EngineError(refinement.failure)
+    return Replanned(best, _memory_of(best, memory.sized_kg_s), refinement.rounds, afresh=False)
 
 
 def _moved_on(values: Floats, age: int, points: int) -> Floats:
@@ -123,10 +122,11 @@ def _moved_on(values: Floats, age: int, points: int) -> Floats:
     return values[:, np.minimum(age + np.arange(points), values.shape[1] - 1)]
 
 
-def _memory_of(trial: Trial, sized_kg_s: float) -> Memory | None:
+def _memory_of(trial: Trial, sized_kg_s: float | None = None) -> Memory | None:
     if not trial.parameters:  # a bare plan
         return None
-    learnt = corrected(trial, rounds=1, slugs=trial.replay.avoidable_shortfall_k > SLUG_K)
-    lines = {line.name: (line.sign, line.cells) for line in trial.plan.operation.circuit.lines}
-    parameters = {name: learnt[name] for name in PARAMETERS if name in learnt}
-    return Memory(lines, sized_kg_s, Scale.of(trial), trial.plan.point, parameters)
+    operation, learnt = trial.plan.operation, corrected(replace(trial, round=1))
+    lines = {line.name: (line.sign, line.cells) for line in operation.circuit.lines}
+    parameters = {name: learnt[name] for name in LEARNT if name in learnt}
+    flow_kg_s = max(float(operation.plant_flow_kg_s.sum(axis=0).mean()), 1e-3)
+    return Memory(lines, sized_kg_s or flow_kg_s, flow_kg_s, trial.turnover_eur, trial.plan.point, parameters)

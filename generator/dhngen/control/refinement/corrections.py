@@ -1,72 +1,141 @@
-"""What a replay shows and the model does not, as parameters of the refined model in its names and units."""
+"""What a replay shows and the model does not, as parameters of the refined model in its names and units.
+
+Each correction takes a trial, with the parameters that it was made with, and gives those for the next solve.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from dhngen.control.loaded_model import Values
+from dhngen.control.loaded_model import LoadedModel, Values
+from dhngen.control.refinement import tuning
+from dhngen.control.refinement.bounds import share_ranges, supply_floors
 from dhngen.control.refinement.trials import Trial
+from dhngen.engines.interface import FEASIBILITY_TOLERANCE
 from dhngen.network.model import Floats
-from dhngen.network.old_water import old_water_points
 from dhngen.network.operation import Operation
 from dhngen.network.points import at_points, planned_available_kw
 from dhngen.simulation.trace import Trace, between
 
-PARAMETERS = (
-    *("arrival_correction", "storage_correction", "heat_factor", "pump_factor"),
-    *("arrival_margin", "heat_margin", "source_margin", "pump_margin", "ramp_margin", "pressure_margin"),
-    *("load_margin", "throughput_margin"),  # only where the model has them
-    *("supply_floor", "flow_margin"),
-)
-_LARGEST_K = 3.0  # a larger difference is a slug, which no offset moves
-_FACTORS = (0.7, 1.4)
-_SPARE_K, _SPARE_SHARE = 0.02, 0.002  # that each round adds to the margins
-_MOST_OF_A_RAMP = 0.8
+# Each margin, with the slack that shows what the model could not keep of it.
+_MARGINS = {
+    "arrival_margin": "arrival_deficit",
+    "heat_margin": "reserve_excess",
+    "load_margin": "reserve_deficit",
+    "throughput_margin": "throughput_deficit",
+    "pump_margin": "pump_excess",
+    "pressure_margin": "pressure_excess",
+    "suction_margin": "pressure_deficit",
+}
+LEARNT = ("storage_correction", "heat_correction", "pump_factor", "source_margin", "ramp_margin", *_MARGINS)
 
 
-def corrected(trial: Trial, rounds: int, slugs: bool) -> Values:
-    """The parameters for the next solve. Among `slugs`, the consumers' temperatures are too erratic to learn from."""
+def uncorrected(model: LoadedModel) -> Values:
+    names = (*LEARNT, "supply_floor", "least_share", "most_share")
+    return {name: model.read(name) for name in names if name in model.outline}
+
+
+def corrected(trial: Trial) -> Values:
+    """All corrections. After the first round, margins only grow, so that the rounds cannot swing."""
+    margins = arrival_margins(trial) | breach_margins(trial)
+    if trial.round > 1:
+        margins = {name: np.maximum(values, trial.parameters[name]) for name, values in margins.items()}
+    return balances(trial) | margins | supply_floors(trial) | share_ranges(trial)
+
+
+def conceded(model: LoadedModel, possible: bool) -> Values:
+    """Each margin that a solved model misses, lowered by just that much, so that the optimum stays where it is.
+
+    On a day that is `possible`, even the consumers' own minimum gives way: the replay tells whether they are cold.
+    """
+    lowered = {}
+    for name in (name for name in _MARGINS if name in model.outline):
+        asked, missed = model.read(name), model.read(_MARGINS[name])
+        if name == "arrival_margin" and model.variant.has("valves"):
+            per_k = model.read("demand") / model.read("least_cooling")
+            missed = missed.clip(model.read("delivery_deficit") / np.maximum(per_k, 1e-12))
+        missed = missed if len(missed) == len(asked) else missed.max(axis=0)
+        given = missed if possible and name == "arrival_margin" else np.minimum(missed, asked.clip(0))
+        if given.max(initial=0) > FEASIBILITY_TOLERANCE:
+            lowered[name] = asked - given
+    return lowered
+
+
+def balances(trial: Trial) -> Values:
+    """The model is to need the heat and the pump power that the replay needs, and to store as much."""
     used, plan, trace = trial.parameters, trial.plan.operation, trial.replay.trace
     stored_kwh = trace.stored_heat_kwh[trace.points] - plan.stored_heat_kwh
-    planned_kw = between(trace.along(plan.source_heat_kw)) if trial.switched is None else trial.switched.heat_kw
-    fitted_kw = plan.source_heat_kw + trace.mean_near_points(trial.replay.dispatch.heat_kw - planned_kw)
-    source_kw = _not_negative(fitted_kw)
-    source_kw = np.where(_held_by_ramp(plan), np.minimum(source_kw, plan.source_heat_kw), source_kw)
-    heat_kw = _fitted(trace, plan.plant_heat_kw, trace.plant_heat_kw) + plan.circuit.network.by_plant(
-        source_kw - fitted_kw
-    )
-    pump_kw = _fitted(trace, plan.pump_kw, trace.plant_pump_kw)
-    # A tank takes up the ripples, as long as the replay does not show otherwise.
-    network, broken = plan.circuit.network, {breach.id for breach in trial.replay.breaches if breach.unit == "kW"}
-    tanks = {store.plant for store in network.stores} - broken
-    strained = np.array([[plant.id not in tanks] for plant in network.plants]) | (
-        used["heat_margin"].max(axis=1, keepdims=True) > 0
-    )
+    source_kw, heat_kw, pump_kw = _fitted_kw(trial)
+    # A factor on the heat would be a false price, which the plan would chase from point to point.
+    own_kw = plan.plant_heat_kw - 1000 * used["heat_correction"] * plan.share
+    factor = _factor(np.ones(own_kw.shape), own_kw, heat_kw)
     return {
-        **used,
-        **({} if slugs else _arrival(trial, rounds)),
-        **_breach_margins(trial),
         "storage_correction": used["storage_correction"] + (stored_kwh - stored_kwh[0]) / 1000,
-        "heat_factor": _factor(used["heat_factor"], plan.plant_heat_kw, heat_kw),
+        "heat_correction": (factor - 1) * own_kw / plan.share.clip(1e-9) / 1000,
         "pump_factor": _factor(used["pump_factor"], plan.pump_kw, pump_kw),
-        "heat_margin": strained * _peak_margin(trace, trace.plant_heat_kw, heat_kw, rounds) / 1000,
-        "load_margin": strained * _dip_margin(trace, trace.plant_heat_kw, heat_kw, rounds) / 1000,
-        "throughput_margin": _dip_margin(trace, trace.plant_flow_kg_s, plan.plant_flow_kg_s, rounds),
-        "pump_margin": _peak_margin(trace, trace.plant_pump_kw, pump_kw, rounds) / 1000,
         "source_margin": _source_margin(trial, source_kw),
     }
 
 
-def partly(trial: Trial, wanted: Values, share: float) -> Values:
-    """Only this share of the way from the trial's parameters to those wanted, and the trial's set-points to pull to."""
-    supply_c = trial.plan.operation.supply_temperature_c
-    parameters = {
-        name: (1 - share) * trial.parameters[name] + share * wanted[name]
-        for name in PARAMETERS
-        if name in trial.parameters
-    }
-    parameters["supply_floor"] = np.minimum(
-        wanted["supply_floor"], supply_c + share * (wanted["supply_floor"] - supply_c)
-    )
-    return parameters | {"last_supply": supply_c, "last_flow": trial.plan.operation.plant_flow_kg_s}
+def arrival_margins(trial: Trial) -> Values:
+    """By how much the coldest water near each time point lies below what the model has there."""
+    plan, circuit = trial.plan.operation, trial.plan.operation.circuit
+    needed_c = at_points(circuit.network, "consumers", "min_supply_temperature_c", circuit.consumers)
+    short_k = trial.short_k[circuit.consumer_rows] + trial.tolerated_k / 4
+    margin_k = plan.arrival_temperature_c - needed_c + short_k
+    # A dip that reaches the limit would dodge to the next point, so that gets the margin too.
+    margin_k = np.maximum(margin_k, _with_neighbours(np.where(short_k > 0, margin_k, 0)))
+    return {"arrival_margin": np.minimum(margin_k, trial.round * tuning.LARGEST_MARGIN_K).clip(0)}
+
+
+def breach_margins(trial: Trial) -> Values:
+    """A limit that the replay has broken is kept at a distance all day: that of the ripples between the time points."""
+    used, plan, trace = trial.parameters, trial.plan.operation, trial.replay.trace
+    network, (_, heat_kw, pump_kw) = plan.circuit.network, _fitted_kw(trial)
+    plants, spare, margins = [plant.id for plant in network.plants], trial.round * tuning.SPARE_SHARE, {}
+    lowest_bar, highest_bar = trace.junction_pressure_range_bar
+
+    def above(replayed: Floats, planned: Floats) -> Floats:
+        """Over the plan's lines. Beside a point at which a plant is off, the next one must make all the room."""
+        beyond, weight = replayed + spare * abs(replayed) - trace.along(planned), np.minimum(trial.capacity_kw, 1)
+        return weight * trace.worst_near_points(beyond / trace.along(weight).clip(0.25), 1.0)
+
+    def keep(name: str, limit: str, ids: Sequence[str | None], margin: Floats) -> None:
+        broken = {each.id if each.thing == "plant" else None for each in trial.replay.breaches if each.limit == limit}
+        if name in used:
+            strained = np.logical_or(used[name].any(axis=1), [each in broken for each in ids])
+            margins[name] = strained[:, None] * margin.clip(0)
+
+    keep("heat_margin", "max_heat_kw", plants, above(trace.plant_heat_kw, heat_kw) / 1000)
+    keep("load_margin", "min_heat_kw", plants, above(-trace.plant_heat_kw, -heat_kw) / 1000)
+    keep("pump_margin", "max_pump_kw", plants, above(trace.plant_pump_kw, pump_kw) / 1000)
+    keep("throughput_margin", "min_flow_kg_s", plants, above(-trace.plant_flow_kg_s, -plan.plant_flow_kg_s))
+    keep("pressure_margin", "max_pressure_bar", [None], (1 + spare) * highest_bar.max(0) - plan.pressure_bar.max(0))
+    keep("suction_margin", "min_pressure_bar", [None], (1 + spare) * plan.pressure_bar.min(0) - lowest_bar.min(0))
+    # A ripple at one time point counts against the ramps on both sides of it.
+    ramps = np.array([[source.ramp_kw_h / 1000] for source in network.sources])
+    ripple = 2 * abs(trace.plant_heat_kw[:, trace.points] - heat_kw) / 1000 / network.time.points_h[1]
+    ripple = _with_neighbours(ripple)[network.plant_rows(network.sources)]
+    ripple = np.where(np.isfinite(ramps), np.minimum(ripple + 0.1 * ramps, 0.7 * ramps), 0)
+    keep("ramp_margin", "ramp_kw_h", [source.plant for source in network.sources], ripple)
+    return margins
+
+
+def _with_neighbours(values: Floats) -> Floats:
+    padded = np.pad(values, ((0, 0), (1, 1)))
+    return np.max([padded[:, :-2], values, padded[:, 2:]], axis=0)
+
+
+def _fitted_kw(trial: Trial) -> tuple[Floats, Floats, Floats]:
+    """The replay's heat of sources and plants, and its pump power, as values at the time points."""
+    plan, trace = trial.plan.operation, trial.replay.trace
+    planned_kw = between(trace.along(plan.source_heat_kw)) if trial.switched is None else trial.switched.heat_kw
+    fitted_kw = plan.source_heat_kw + trace.mean_near_points(trial.replay.dispatch.heat_kw - planned_kw)
+    source_kw = _not_negative(fitted_kw)
+    source_kw = np.where(_held_by_ramp(plan), np.minimum(source_kw, plan.source_heat_kw), source_kw)
+    heat_kw = _fitted(trace, plan.plant_heat_kw, trace.plant_heat_kw)
+    heat_kw += plan.circuit.network.by_plant(source_kw - fitted_kw)
+    return source_kw, heat_kw, _fitted(trace, plan.pump_kw, trace.plant_pump_kw)
 
 
 def _fitted(trace: Trace, planned: Floats, replayed: Floats) -> Floats:
@@ -108,69 +177,17 @@ def _least_kw(plan: Operation) -> Floats:
 def _factor(used: Floats, planned: Floats, replayed: Floats) -> Floats:
     """A factor, unlike an offset, asks nothing of a plant that stands still."""
     running = planned > 0.02 * planned.max(axis=1, keepdims=True, initial=1e-9)
-    return np.clip(np.divide(used * replayed, planned, out=np.ones(used.shape), where=running), *_FACTORS)
-
-
-def _peak_margin(trace: Trace, replayed: Floats, fitted: Floats, rounds: int) -> Floats:
-    """How far the replay rises above each time point's value, within half a step of it."""
-    peak = trace.worst_near_points(replayed, 0.5)
-    return (peak + _SPARE_SHARE * (rounds - 1) * np.abs(peak) - fitted).clip(0)
-
-
-def _dip_margin(trace: Trace, replayed: Floats, fitted: Floats, rounds: int) -> Floats:
-    return _peak_margin(trace, -replayed, -fitted, rounds)
-
-
-def _arrival(trial: Trial, rounds: int) -> Values:
-    """The model is to show the replay's temperature at each time point, and its margin the worst near that point."""
-    used, plan, replay = trial.parameters, trial.plan.operation, trial.replay
-    trace, circuit, rows = replay.trace, plan.circuit, plan.circuit.consumer_rows
-    modelled_c = plan.arrival_temperature_c - used["arrival_correction"]
-    correction_k = (trace.consumer_supply_temperature_c[rows][:, trace.points] - modelled_c).clip(
-        -_LARGEST_K, _LARGEST_K
-    )
-    needed_c = at_points(circuit.network, "consumers", "min_supply_temperature_c", circuit.consumers)
-    short_k = replay.avoidable_k[rows].clip(max=_LARGEST_K)
-    for row, last in enumerate(old_water_points(circuit)):
-        # The first point with a limit answers for the time before it.
-        if 0 <= last < circuit.network.time.steps and short_k[row, last] > 0:
-            short_k[row, last + 1] = short_k[row, last : last + 2].max()
-    margin_k = (modelled_c + correction_k - needed_c + short_k + _SPARE_K * rounds).clip(0)
-    if rounds > 2:  # give less back, lest the rounds swing
-        margin_k += (used["arrival_margin"] - margin_k).clip(0) / 3
-    if any(circuit.network.first_supply_c(plant) is None for plant in circuit.network.plants):
-        # Until the first new water arrives, only a warmer start can help.
-        lacking_k = used["arrival_margin"] + needed_c - plan.arrival_temperature_c
-        lacking_k = np.where(np.isfinite(short_k), lacking_k, 0).max(axis=1).clip(0, _LARGEST_K)
-        start_k = np.where(lacking_k > 1e-3, plan.arrival_temperature_c[:, 0] - needed_c[:, 0] + lacking_k, 0)
-        margin_k[:, 0] = np.max([margin_k[:, 0], used["arrival_margin"][:, 0], start_k], axis=0)
-    return {"arrival_correction": correction_k, "arrival_margin": margin_k}
+    return np.clip(np.divide(used * replayed, planned, out=np.ones(used.shape), where=running), 0.7, 1.4)
 
 
 def _source_margin(trial: Trial, heat_kw: Floats) -> Floats:
     """Heat ripples between the time points. Where that calls on a dearer source, a cheap one counts as smaller."""
     plan, network = trial.plan.operation, trial.plan.operation.circuit.network
     most_kw = planned_available_kw(network)
+    if trial.switched is not None:  # its sharing knew of no margin, so what the last one took is not lost twice
+        heat_kw = heat_kw + 1000 * trial.parameters["source_margin"] * _helped(plan, heat_kw)
     off = (plan.on == 0) & np.array([[source.switched] for source in network.sources])
     unused = np.where(np.isfinite(most_kw) & ~off, most_kw - np.maximum(heat_kw, _least_kw(plan)), 0).clip(0) / 1000
     if network.state is not None:
         unused[[np.isfinite(source.ramp_kw_h) for source in network.sources], :2] = 0  # their start is given
     return np.where(_helped(plan, heat_kw), unused, np.minimum(unused, trial.parameters["source_margin"]))
-
-
-def _breach_margins(trial: Trial) -> Values:
-    """Pressures and ramps are tightened by what the replay breaks them by."""
-    used, network = trial.parameters, trial.plan.operation.circuit.network
-    time_h = network.time.points_h
-    pressure_bar, ramp = used["pressure_margin"], used["ramp_margin"].copy()
-    ramps = np.array([source.ramp_kw_h / 1000 for source in network.sources])
-    for breach in trial.replay.breaches:
-        since = time_h >= breach.first_h
-        if breach.unit == "bar":
-            grown = used["pressure_margin"] + (since & (time_h <= breach.last_h)) * breach.amount
-            pressure_bar = np.maximum(pressure_bar, grown)
-        elif breach.limit == "ramp_kw_h":
-            rows = np.isfinite(ramps) & [source.plant == breach.id for source in network.sources]
-            grown = ramp[rows] + (since & (time_h <= breach.last_h + time_h[1])) * breach.amount / 1000
-            ramp[rows] = np.minimum(grown, _MOST_OF_A_RAMP * ramps[rows, None])
-    return {"pressure_margin": pressure_bar, "ramp_margin": ramp}

@@ -2,165 +2,136 @@
 
 import math
 import time
-from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from dhngen.control.cells import by_residence_time
-from dhngen.control.diagnosis import explain
 from dhngen.control.loaded_model import Values
 from dhngen.control.planner import Planner
-from dhngen.control.refinement.corrections import PARAMETERS, corrected, partly
-from dhngen.control.refinement.horizon_ends import edge_parameters
-from dhngen.control.refinement.scales import Scale
-from dhngen.control.refinement.slugs import least_flows, supply_floors
-from dhngen.control.refinement.trials import COST_SHARE, Trial
+from dhngen.control.refinement import tuning
+from dhngen.control.refinement.bounds import share_ranges
+from dhngen.control.refinement.corrections import conceded, corrected, uncorrected
+from dhngen.control.refinement.preparation import by_residence_time, first_floors_c, weights
+from dhngen.control.refinement.simple_plan import simple_replay
+from dhngen.control.refinement.trials import Trial
 from dhngen.control.runner import Plan
-from dhngen.engines.interface import NEAR_ENOUGH, EngineError
+from dhngen.engines.interface import EngineError
 from dhngen.simulation.judging.plans import replay_operation
+from dhngen.simulation.judging.replay import Replay
 from dhngen.simulation.judging.unavoidable import Hottest
+from dhngen.simulation.sampling import operation_of
 
-MOST_ROUNDS = 10  # of one search
-_PATIENCE = 4  # rounds without a better plan
-_FIRST_PULL = 0.001  # of a time point's cost, for one kelvin
-SLUG_K = 1.5  # a deeper shortfall of the refined model is a slug
-_DEEP_K = 3.0  # a least flow grows while slugs are deeper
-_BEYOND_HEAT_K = 15.0  # no warmer supply makes up for such a slug
-_MARGIN_ROUNDS = 3  # after these, what is still short is treated as a slug
-_LEAST_FLOW_STEP = 0.1
 _MENDABLE = {"min_supply_temperature_c", "max_flow_kg_s"}  # an impossible day is still refined for everyone else
 
 
-def _preference(trial: Trial) -> tuple[object, ...]:
-    """Of equals, one that the model accepts, that was solved to the end, and that is calm, as a bare plan is not."""
-    rough, bare = trial.plan.attempt.outcome.message == NEAR_ENOUGH, not trial.parameters
-    return trial.rank[:2], trial.plan.status == "infeasible", rough, bare, trial.rank[2]
-
-
 class Refinement:
-    """Replays a planner's bare plan. `run` then looks for a true one."""
+    """Keeps the best of the plans that it replays. Unless it is to be `safe`, that is one which the model accepts."""
 
-    def __init__(
-        self, planner: Planner, bare: Plan, parameters: Values | None = None, followed_h: float = math.inf
-    ) -> None:
-        """With `parameters`, the planner has the refined model already, and `mend` takes the place of `run`."""
-        self._followed_h = followed_h
-        self._planner, self._network = planner, bare.operation.circuit.network
-        self._hottest = Hottest(self._network)
-        self.rounds, self.replay_seconds = 0, 0.0
-        self._failure = ""
-        self.bare = self._replayed(bare, parameters or {})
-        self._trials = [self.bare]
-        self._scale = Scale.of(self.bare)
+    def __init__(self, planner: Planner, safe: bool = False, followed_h: float = math.inf) -> None:
+        self.planner, self._safe, self._followed_h = planner, safe, followed_h
+        self._hottest = Hottest(planner.model.circuit)
+        self.rounds, self.replay_seconds, self.failure = 0, 0.0, ""
+        self.possible, self.fell_back = True, False
+        self.bare: Trial | None = None
+        self.best: Trial | None = None
+        self.simple: Replay | None = None
+        self.rejected: Plan | None = None  # the first that only the finer model finds impossible
 
-    def run(self, safe: bool) -> Trial:
-        """The best plan by its replay. Only if it is to be `safe` may that be one which the refined model rejects."""
-        if any(violation.limit not in _MENDABLE for violation in self.bare.plan.violations):
-            return self.bare
-        return self.mend(self._solved(self._prepared(), pull=0.0), safe)
-
-    def mend(self, first: Trial | None, safe: bool = False) -> Trial:
-        if first is not None and not self._will_do(first):
-            short_k = first.replay.avoidable_shortfall_k
-            remedies = [False, True] if short_k > _DEEP_K and least_flows(first.plan.operation, 1).any() else [False]
-            for flowing in remedies[::-1] if short_k > _BEYOND_HEAT_K else remedies:
-                if self._search(first, flowing):
-                    break
-        allowed = [trial for trial in self._trials if safe or not self._rejected(trial)]
-        best = min(allowed, key=_preference)
-        if not best.true:
-            self._planner.notes += self._explained(best)
-        if best.switched and (gain_eur := best.plan.cost_eur - best.switched.cost_eur) > COST_SHARE * best.turnover_eur:
-            how = (
-                "sharing the heat among the sources at least cost, whatever the edited model asks of them."
-                if best.plan.edited
-                else "switching sources the moment that a price or a limit changes, which the plan does only from step"
-                " to step. A shorter --step plans for that."
-            )
-            self._planner.notes.append(f"The replay saves {gain_eur:.2f} EUR by {how}")
-        return best
-
-    def _rejected(self, trial: Trial) -> bool:
-        """By the refined model, on a day that the bare model finds possible."""
-        return trial.plan.status == "infeasible" != self.bare.plan.status
-
-    def _will_do(self, trial: Trial) -> bool:
-        return trial.true and not self._rejected(trial)
-
-    def _prepared(self) -> Values:
-        planner, operation = self._planner, self.bare.plan.operation
-        circuit = operation.circuit if planner.settings.variant.from_paper else by_residence_time(operation)
-        planner.refine_model(circuit, self.bare.plan.point)
-        planner.runner.conceding = self.bare.plan.status != "infeasible"
-        self._scale.calm(planner.model)
-        parameters = {name: planner.model.read(name) for name in PARAMETERS if name in planner.model.outline}
-        return parameters | edge_parameters(self.bare)
-
-    def _search(self, start: Trial, flowing: bool) -> bool:
-        """Corrects round after round, and says whether a plan became true. Only if `flowing` is any flow forced."""
-        best = last = start
-        share, part, waited = 1.0, 0.0, 0
-        for rounds in range(1, MOST_ROUNDS + 1):
-            slugs = start.replay.avoidable_shortfall_k > SLUG_K or rounds > _MARGIN_ROUNDS
-            # What is left of a slug, and does not yield to warmer water, may yield to a margin.
-            stubborn = waited > 0 and last.replay.avoidable_shortfall_k <= SLUG_K
-            wanted = corrected(last, rounds, slugs and not stubborn)
-            if flowing and last.replay.avoidable_shortfall_k > _DEEP_K:
-                part += _LEAST_FLOW_STEP
-                wanted["flow_margin"] = np.maximum(wanted["flow_margin"], least_flows(last.plan.operation, part))
-            elif slugs:
-                wanted["supply_floor"] = supply_floors(last, self._hottest.supply_c)
-            self._planner.model.restore(last.plan.point)
-            trial = self._solved(partly(last, wanted, share), pull=_FIRST_PULL * 2 ** (rounds - 1))
-            if trial is None or trial.plan.status == "infeasible" != last.plan.status:
-                share /= 2  # the day does not allow so much
-            elif self._will_do(trial):
-                return True
-            else:
-                last, share = trial, 1.0
-            best, waited = (last, 0) if last.rank[:2] < best.rank[:2] else (best, waited + 1)
-            if waited == _PATIENCE or self._planner.runner.time_is_up:
-                break
-        return False
-
-    def _solved(self, parameters: Values, pull: float) -> Trial | None:
-        planner, model = self._planner, self._planner.model
-        if planner.runner.time_is_up:
-            return None
-        self.rounds += 1
-        planner.settings.progress(f"refining the plan, round {self.rounds}")
-        model.set_scalars(pull_weight=pull * self._scale.point_eur)
+    def run(self) -> Trial:
+        """From the planner's bare model. Raises EngineError if there is no plan at all."""
+        settings, runner = self.planner.settings, self.planner.runner
+        if settings.reducible and (simple := simple_replay(self._hottest, settings.progress)):
+            # The bare optimum is then only a start, and leaves half of the time to the rounds.
+            self.simple, runner.deadline = simple, (time.monotonic() + settings.deadline) / 2
         try:
-            plan = planner.plan_again(parameters | self._scale.weights(model))
-        except EngineError as error:
-            self._failure = str(error)
-            return None
-        self._trials.append(trial := self._replayed(plan, parameters))
+            plan = self.planner.plan()
+        except EngineError:
+            if self.simple is None:
+                raise
+        else:
+            runner.deadline, self.possible = settings.deadline, bool(self.simple) or not plan.violations
+            self.bare = bare = self.replayed(plan, {})
+            if (self.possible or {each.limit for each in plan.violations} <= _MENDABLE) and not runner.time_is_up:
+                first = self._prepared(bare.replay, plan.point)
+                self.search(first | share_ranges(replace(bare, parameters=first)), bare.turnover_eur)
+        if self.simple is not None and not (self.best and self.best.beats(self.simple)):
+            self._fall_back(self.simple)
+        if self.best is None:
+            raise EngineError(self.failure)
+        return self.best
+
+    def search(self, parameters: Values, turnover_eur: float, slowness: float = 1.0) -> None:
+        """Solves, replays and corrects, round after round, until a plan is true."""
+        priced = weights(self.planner.model, turnover_eur, slowness)
+        last = None
+        for round_ in range(1, tuning.MOST_ROUNDS + 1):
+            trial = self._solved(parameters, priced, round_)
+            if trial is not None and (last is None or self._accepts(trial)):
+                if trial.true and self._accepts(trial):
+                    return
+                last, parameters = trial, corrected(trial)
+            elif last is not None:  # the day does not allow so much
+                self.planner.model.restore(last.plan.point)
+                parameters = {name: (values + last.parameters[name]) / 2 for name, values in parameters.items()}
+            lost = round_ > tuning.STUBBORN_ROUNDS + 1 and (trial is None or trial.rank[0] > tuning.HOPELESS)
+            if last is None or (lost and trial is not self.best) or self.planner.runner.time_is_up:
+                return
+
+    def replayed(self, plan: Plan, parameters: Values, round_: int = 0) -> Trial:
+        began = time.perf_counter()
+        replay = replay_operation(plan.operation, self.planner.settings.progress, self._hottest)
+        self.replay_seconds += time.perf_counter() - began
+        trial = Trial(plan, replay, parameters, round_, self._followed_h)
+        if round_ and not self._accepts(trial):
+            self.rejected = self.rejected or plan
+        self.best = min(filter(None, (self.best, trial)), key=self._preference)
         return trial
 
-    def _replayed(self, plan: Plan, parameters: Values) -> Trial:
-        began = time.perf_counter()
-        replay = replay_operation(plan.operation, self._planner.settings.progress, self._hottest)
-        self.replay_seconds += time.perf_counter() - began
-        return Trial(plan, replay, parameters, self._followed_h)
+    def _accepts(self, trial: Trial) -> bool:
+        return not (self.possible and trial.plan.violations)
 
-    def _explained(self, best: Trial) -> Iterator[str]:
-        """Why no plan became true, and what to try."""
-        kept = "The best plan by its replay was kept"
-        rejected = [trial.plan.violations for trial in self._trials if self._rejected(trial)]
-        if self._planner.runner.time_is_up:
-            yield f"The time limit ended the refinement after {self.rounds} solves. {kept}; allow more time."
-        elif rejected:
-            yield f"With sharp fronts the day is too tight. {kept}. " + " ".join(
-                map(str.strip, explain(rejected[0], 1))
-            )
-        elif best.replay.breaches:
-            limits = " and ".join(dict.fromkeys(breach.limit for breach in best.replay.breaches))
-            yield f"No plan was found whose replay keeps {limits}. {kept}. Allow more there, or try a shorter --step."
-        elif best is self.bare and self._failure:
-            yield f"The refinement failed, and the bare plan was kept; try another --solver. {self._failure}"
-        else:
-            yield (
-                f"Plan and replay still differ after {self.rounds} solves. {kept}; a shorter --step, a lower"
-                " setpoints.calm_k_h or a bypass_kg_s where water stands brings them closer."
-            )
+    def _preference(self, trial: Trial) -> tuple[object, ...]:
+        """Of equals, one that the model accepts, and that is calm, as a bare plan is not."""
+        unfit = not (self._safe or self._accepts(trial))
+        return unfit, trial.rank[:-1], bool(trial.plan.violations), not trial.round, trial.rank[-1]
+
+    def _prepared(self, replay: Replay, point: Values) -> Values:
+        circuit, variant = self.planner.model.circuit, self.planner.model.variant
+        if not (variant.from_paper or variant.has("refined")):
+            circuit = by_residence_time(operation_of(replay.trace, replay.dispatch))
+        self.planner.refine_model(circuit, point)
+        return uncorrected(self.planner.model) | {"supply_floor": first_floors_c(replay)}
+
+    def _fall_back(self, simple: Replay) -> None:
+        """First the simple plan's temperatures with slow shares, and if need be its shares too.
+
+        So even the simple plan goes through the model, which shares its heat among sources and tanks. That takes the
+        reduced solver only a few steps, so it may do so after the time limit.
+        """
+        planner, operation = self.planner, operation_of(simple.trace, simple.dispatch)
+        first = self._prepared(simple, planner.model.values())
+        first["supply_floor"] = first["supply_floor"].clip(operation.supply_temperature_c)
+        steady = {"supply_temperature": operation.supply_temperature_c}
+        steady |= {"flow_share": operation.share} if "most_share" in first else {}
+        planner.runner.deadline = planner.settings.deadline
+        if "most_share" in first and not planner.runner.time_is_up:
+            planner.model.restore(steady)
+            self.search(first, operation.turnover_eur, tuning.SLOWER_SHARES)
+        if not ((before := self.best) and before.beats(simple)):
+            planner.model.restore(steady)
+            planner.runner.deadline = math.inf if planner.runner.solver == "reduced" else planner.settings.deadline
+            pinned = {name: operation.share for name in ("least_share", "most_share") if name in first}
+            self.search(first | pinned, operation.turnover_eur)
+            planner.runner.deadline, self.fell_back = planner.settings.deadline, self.best is not before
+
+    def _solved(self, parameters: Values, priced: Values, round_: int) -> Trial | None:
+        """A margin that cannot be kept is given up and the model solved again, so that a plan pays no penalty."""
+        planner, self.rounds = self.planner, self.rounds + 1
+        planner.settings.progress(f"refining the plan, round {self.rounds}")
+        try:
+            planner.model.reset_weights()
+            plan = planner.plan_again(parameters | priced)
+            if not planner.runner.time_is_up and (lowered := conceded(planner.model, self.possible)):
+                plan, parameters = planner.plan_again(lowered), parameters | lowered
+        except EngineError as error:
+            self.failure = str(error)
+            return None
+        return self.replayed(plan, parameters, round_)

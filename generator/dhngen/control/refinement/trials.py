@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from dhngen.control.loaded_model import Values
+from dhngen.control.refinement import tuning
 from dhngen.control.runner import Plan
+from dhngen.network.model import Floats
+from dhngen.network.old_water import old_water_points
+from dhngen.network.points import planned_available_kw
 from dhngen.simulation.dispatch.sharing import Dispatch, dispatch
+from dhngen.simulation.judging.backtracking import Origin, Origins
 from dhngen.simulation.judging.replay import TOLERATED_SHORTFALL_K, Replay
-
-# What a refinement aims at. Where several plants' waters meet, the last tenths of a kelvin are too dear.
-ONE_PLANT_SHORTFALL_K = 0.1
-COST_SHARE = 0.0045  # of the day's turnover
-STORED_SHARE = 0.002  # of the day's demand
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +23,12 @@ class Trial:
     plan: Plan
     replay: Replay
     parameters: Values  # the corrections and margins that it was made with
+    round: int = 0  # of its search
     followed_h: float = math.inf  # if another plan takes over, only what happens until then must be true
 
     @cached_property
     def turnover_eur(self) -> float:
-        """All that is paid or earned. The cost itself may be near zero, where some prices are negative."""
-        operation = self.plan.operation
-        return operation.over_the_day(np.abs(operation.items_eur_h))
+        return self.plan.operation.turnover_eur
 
     @cached_property
     def switched(self) -> Dispatch | None:
@@ -54,22 +53,67 @@ class Trial:
         return dispatch(replace(trace, **lines), self.replay.dispatch.duties)
 
     @property
+    def reach(self) -> float:
+        """How far the next plan may move from this one, as a share of the first radius."""
+        return 0.5 ** (self.round - 1)
+
+    @property
     def tolerated_k(self) -> float:
-        return ONE_PLANT_SHORTFALL_K if len(self.replay.trace.circuit.network.plants) == 1 else TOLERATED_SHORTFALL_K
+        return (
+            tuning.ONE_PLANT_SHORTFALL_K
+            if len(self.replay.trace.circuit.network.plants) == 1
+            else TOLERATED_SHORTFALL_K
+        )
+
+    @cached_property
+    def capacity_kw(self) -> Floats:
+        """Of each plant's sources that are not switched off, and its tanks."""
+        operation, network = self.plan.operation, self.plan.operation.circuit.network
+        off = np.array([[source.switched] for source in network.sources]) & (operation.on == 0)
+        return network.by_plant(np.where(off, 0, planned_available_kw(network))) + network.by_plant(
+            (-operation.charge_kw).clip(0), network.stores
+        )
+
+    @cached_property
+    def short_k(self) -> Floats:
+        """Each consumer's worst shortfall near each time point; -inf where it is not this plan's to mend.
+
+        The first point after a state's old water answers for the time before it.
+        """
+        circuit, short_k = self.plan.operation.circuit, self.replay.avoidable_k.copy()
+        for row, last in zip(circuit.consumer_rows, old_water_points(circuit), strict=True):
+            if last >= 0:
+                short_k[row, last + 1 : last + 2] = short_k[row, last : last + 2].max()
+                short_k[row, : last + 1] = -np.inf
+        return short_k
+
+    @cached_property
+    def cold_spells(self) -> list[tuple[float, list[Origin]]]:
+        """The worst shortfalls that margins alone will not mend, each with where its water came from."""
+        trace, rows = self.replay.trace, self.plan.operation.circuit.consumer_rows
+        short_k, time_h, spells = self.short_k[rows], trace.time_h[trace.points], []
+        least_k = tuning.SLUG_K if self.round < tuning.STUBBORN_ROUNDS else self.tolerated_k
+        if count := min(tuning.MOST_TRACED, np.count_nonzero(short_k > least_k)):
+            origins, worst = Origins(trace), np.argsort(-short_k, axis=None)[:count]
+            for row, point in zip(*np.unravel_index(worst, short_k.shape), strict=True):
+                near = np.abs(trace.time_h - time_h[point]) <= time_h[1] / 2
+                moment = np.where(near, trace.shortfall_k[rows[row]], -np.inf).argmax()
+                spells.append((float(short_k[row, point]), list(origins.of(int(row), int(moment)))))
+        return spells
 
     # Each error is in units of what is tolerated.
 
     @property
     def cold_error(self) -> float:
         followed = self.plan.operation.circuit.network.time.points_h <= self.followed_h
-        return float(self.replay.avoidable_k[:, followed].max(initial=0)) / self.tolerated_k
+        return float(self.short_k[:, followed].max(initial=0)) / self.tolerated_k
 
     @property
     def cost_error(self) -> float:
         dearer_eur = self.replay.cost_eur - self.plan.cost_eur
         if dearer_eur < 0 and self.switched is not None:
             dearer_eur = min(max(self.replay.cost_eur - self.switched.cost_eur, dearer_eur), 0)
-        return abs(dearer_eur) / max(COST_SHARE * self.turnover_eur, 0.005)
+        return abs(dearer_eur) / max(tuning.COST_SHARE * self.turnover_eur, 0.005)
 
     @property
     def stored_error(self) -> float:
@@ -79,7 +123,7 @@ class Trial:
         more_kwh = self.replay.stored_change_kwh - (operation.stored_heat_kwh[-1] - operation.stored_heat_kwh[0])
         fuller_kwh = self.replay.stores_change_kwh - (operation.level_kwh[:, -1] - operation.level_kwh[:, 0]).sum()
         more_kwh = max(abs(more_kwh), -fuller_kwh)
-        return float(abs(more_kwh)) / max(STORED_SHARE * operation.over_the_day(operation.demand_kw), 0.05)
+        return float(abs(more_kwh)) / max(tuning.STORED_SHARE * operation.over_the_day(operation.demand_kw), 0.05)
 
     @property
     def rank(self) -> tuple[float, float, float]:
@@ -91,5 +135,15 @@ class Trial:
         return broken, max(self.cost_error - 1, 0) + max(self.stored_error - 1, 0), self.replay.cost_eur
 
     @property
+    def holds(self) -> bool:
+        return self.rank[0] == 0 and not self.plan.violations
+
+    @property
     def true(self) -> bool:
         return self.rank[:2] == (0, 0)
+
+    def beats(self, simple: Replay) -> bool:
+        """Heat that the simple plan takes from the pipes counts at its mean price. An edited model has its own aim."""
+        drained = -simple.stored_change_kwh / max(simple.trace.energy_kwh(simple.trace.plant_heat_kw), 1e-9)
+        simple_eur = simple.cost_eur + abs(simple.cost_eur) * max(drained, 0)
+        return self.holds and (self.plan.edited or self.rank[2] <= simple_eur)

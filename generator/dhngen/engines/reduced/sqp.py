@@ -23,7 +23,8 @@ _ATTEMPTS = 12  # at one point, with ever smaller radii
 _CORRECTIONS = 2
 _LOOKED_BACK = 3
 _DAMPING = 0.01  # of a typical slope: well above the curvature of flat directions, and below that of the others
-_STALLED_STEPS, _STALLED_SHARE = 8, 1e-4  # so many iterations that together move the objective by less
+_STALLED_STEPS, _STALLED_SHARE, _ROUGH_ITERATIONS = 3, 3e-3, 14
+_NEAR, _HASTY_ATTEMPTS = 1e-4, 3  # a gain of this share, or so many failed steps, call for exact subproblems
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ class Search:
     def __init__(self, horizon: Horizon, point: Point, request: Request) -> None:
         self._horizon, self._split, self._limits = horizon, horizon.split, horizon.split.limits
         self._request, self._point, self.iterations = request, point, 0
+        self._hasty, self._damping = True, 0.0
         self.derivatives = Derivatives(horizon, point)
         self.multipliers = np.zeros(len(self._limits.lower))
         # A typical cost of one unit of a control.
@@ -54,13 +56,13 @@ class Search:
             raise NotApplicable("The reduced solver could not solve its first subproblem.")
         self._adopt(first)
         message, pace, start, recent = "iteration limit", 0.0, self._point, deque[Point](maxlen=_LOOKED_BACK)
-        objectives = deque[float](maxlen=_STALLED_STEPS + 1)
-        while self.iterations < most:
+        objectives = list[float]()
+        while self.iterations < (min(most, 2 * _ROUGH_ITERATIONS) if request.rough else most):
             objectives.append(self._point.values[-1])
             if request.rough and self._has_stalled(objectives):
-                if self._penalty(inside := self._restored()) == 0:
+                if self._meets_limits(self._sides, inside := self._restored()):
                     return inside, NEAR_ENOUGH
-                objectives.clear()
+                del objectives[1:]
             began = time.monotonic()
             if request.progress:
                 request.progress(self.iterations)
@@ -79,9 +81,12 @@ class Search:
             self.iterations, pace = self.iterations + 1, time.monotonic() - began
         return self._salvaged(list(dict.fromkeys([*recent, start]))), message
 
-    def _has_stalled(self, objectives: deque[float]) -> bool:
-        moved = max(objectives) - min(objectives)
-        return len(objectives) == objectives.maxlen and moved < _STALLED_SHARE * abs(objectives[-1])
+    def _has_stalled(self, objectives: list[float]) -> bool:
+        """The last steps gain little of all that has been gained. Near a solution, a few more usually prove it."""
+        moved, gained = np.ptp(objectives[-_STALLED_STEPS - 1 :]), max(np.ptp(objectives), abs(objectives[-1]) / 20)
+        share = _STALLED_SHARE * (1 if self._hasty and not self._request.warm else 0.01)
+        slow = moved < share * gained or self.iterations >= _ROUGH_ITERATIONS
+        return slow and len(objectives) > _STALLED_STEPS + 1
 
     def _salvaged(self, earlier: list[Point]) -> Point:
         """Iterates miss the limits a little. The latest one that can be taken back inside them is the best plan."""
@@ -103,7 +108,7 @@ class Search:
         if stationary and self._meets_limits(self._sides):
             return CONVERGED
         # Only the limits are left then. Undamped steps would wander along flat directions, and miss them anew.
-        damping = stationary * _DAMPING * self._unit * self._split.lasting
+        damping = max(stationary * _DAMPING, self._damping) * self._unit * self._split.lasting
         hessian = self._subproblem.hessian(np.append(self.multipliers, 1.0), self._sides.held, damping)
         for attempt in range(_ATTEMPTS):
             if attempt and self._request.seconds_left < 0:
@@ -128,16 +133,29 @@ class Search:
             if trial and ratio < 0.5:
                 harm = merit.charges(trial.values) - merit.charges(point.values + step.change)
                 blamed = culprits(self.derivatives, step, harm, (1 - ratio) * predicted)
+            self._pace(ratio, far=predicted > _NEAR * abs(before) and attempt < _HASTY_ATTEMPTS)
             self._region.resize(step, ratio, blamed, failed_before=attempt > 0)
             if trial and ratio > 0.01:
                 self._move(step, trial)
                 return None
         return _NO_GAIN
 
+    def _pace(self, ratio: float, far: bool) -> None:
+        """Far from a solution, the exact minimum of a model that is not trusted is not worth its time.
+
+        Where steps disappoint, they are damped. Otherwise controls that hardly matter, such as the temperature of an
+        idle plant, leap to the edge of the trust region and spoil the step for those that do.
+        """
+        self._hasty &= far
+        if ratio < 0.75 and self._hasty:
+            self._damping = 2 * _DAMPING
+        elif ratio > 0.9 or not self._hasty:
+            self._damping /= 3
+
     def _try(self, hessian: Sparse, step: Step, good: float) -> tuple[Step, Point | None]:
         """Simulates a step. Limits curve away from their tangents, so a poor one is aimed again, allowing for that."""
         trial = self._horizon.simulate(self._point.x + step.variables, self.derivatives)
-        for _ in range(_CORRECTIONS):
+        for _ in range(1 if self._hasty else _CORRECTIONS):
             if trial is None or self._merit(trial.values) <= good:
                 break
             again = self._step(hessian, trial.values - step.change, step.sides)
@@ -151,7 +169,9 @@ class Search:
 
     def _step(self, hessian: Sparse, values: Floats, guess: Sides) -> Step | None:
         bounds = np.clip(self._room(self._point), -self._region.radius, self._region.radius)
-        return self._subproblem.solve(hessian, values, bounds, guess, deadline=self._request.deadline)
+        return self._subproblem.solve(
+            hessian, values, bounds, guess, deadline=self._request.deadline, hasty=self._hasty
+        )
 
     def _move(self, step: Step, trial: Point) -> None:
         self._adopt(step)
@@ -168,10 +188,11 @@ class Search:
         self.multipliers, self._sides = step.multipliers, replace(step.sides, at_bound=step.sides.at_bound * real)
 
     def _near(self, step: Step, trial: Point) -> Ints:
-        """The limits of the working set that a few more such steps could reach."""
+        """The limits that a few more such steps could reach."""
         rows, limits = self._subproblem.working, self._limits
         distance = np.abs(np.array([limits.lower[rows], limits.upper[rows]]) - trial.values[rows]).min(axis=0)
-        return rows[distance < 3 * np.abs(step.change[rows])]
+        kept = rows[distance < 3 * np.abs(step.change[rows])]
+        return np.union1d(kept, self._subproblem.within_reach(trial.values, step.change)) if self._hasty else kept
 
     def _room(self, point: Point) -> Floats:
         """From the controls to their lower and upper bounds, in units of their scales."""
@@ -182,9 +203,9 @@ class Search:
         size = len(self._split.controls)
         return Sparse(np.arange(size + 1), np.arange(size), values * np.ones(size), size)
 
-    def _meets_limits(self, sides: Sides) -> bool:
-        """Whether the present point does, but for those that are paid for."""
-        return not np.any((np.abs(self._limits.miss(self._point.values)) > _MET) & (sides.missed == 0))
+    def _meets_limits(self, sides: Sides, point: Point | None = None) -> bool:
+        """Whether this point or the present one does, but for those that are paid for."""
+        return not np.any((np.abs(self._limits.miss((point or self._point).values)) > _MET) & (sides.missed == 0))
 
     def _is_stationary(self, multipliers: Floats, tolerance: float) -> bool:
         """Whether the present point meets the other first-order conditions, with these multipliers."""

@@ -18,7 +18,8 @@ from dhngen.engines.reduced.qp.quadratic import Quadratic, State
 
 MISSED = 1e-8  # less is round-off
 _FLAT = 1e-9  # a limit with a smaller gradient is beyond the controls' reach
-_ROUNDS = 20
+_ROUNDS, _HASTY_ROUNDS = 20, 2
+_ALIKE = 4  # limits of one group that join the working set before they are missed
 _FARTHEST = 1e4  # that an unbounded control is expected to move
 
 
@@ -65,6 +66,13 @@ class Subproblem:
         hessian[np.diag_indices(len(hessian))] += damping
         return Sparse.of(hessian, 1e-12 * self._unit)
 
+    def within_reach(self, values: Floats, change: Floats) -> Ints:
+        """The nearest of the limits that one more such change could reach. A row costs less than solving again."""
+        limits = self._limits
+        distance = np.minimum(values[:-1] - limits.lower, limits.upper - values[:-1])
+        rows = np.flatnonzero(np.abs(distance) < np.abs(change[:-1]))
+        return _worst_of_each(rows, -distance[rows] / np.abs(change[rows]), limits.group[rows], _ALIKE)
+
     def _unseen(self, rows: Ints) -> Ints:
         rows, self._likely = np.union1d(self._likely, rows), self._likely[:0]
         return rows[~self._seen[rows]]
@@ -93,8 +101,12 @@ class Subproblem:
         guess: Sides,
         cost: float = 1.0,
         deadline: float = np.inf,
+        hasty: bool = False,
     ) -> Step | None:
-        """`values` are those of the limits at a step of zero, and `cost` weighs the objective."""
+        """`values` are those of the limits at a step of zero, and `cost` weighs the objective.
+
+        A `hasty` step may miss limits that it has not seen, and need not be the subproblem's very minimum.
+        """
         limits = self._limits
         held, missed, at_bound, controls = (
             guess.held.copy(),
@@ -119,7 +131,7 @@ class Subproblem:
                 np.array([limits.price_below[rows], limits.price_above[rows]]) * norms,
                 self._unit,
             )
-            state = minimise(problem, State(controls, at_bound, held[rows], missed[rows], 0 * norms))
+            state = minimise(problem, State(controls, at_bound, held[rows], missed[rows], 0 * norms), hasty)
             if state is None:
                 return None
             controls, at_bound, held[rows], missed[rows] = state.x, state.at_bound, state.held, state.missed
@@ -130,13 +142,14 @@ class Subproblem:
             edge = np.where(missed[paid] < 0, limits.lower[paid], limits.upper[paid])
             surprise[paid] = missed[paid] * (edge - reached[paid])
             wrong = np.flatnonzero((surprise > MISSED) & ~self._seen)
-            if not len(wrong) or round_ + 1 == _ROUNDS or time.monotonic() > deadline:
+            if not len(wrong) or round_ + 1 == (_HASTY_ROUNDS if hasty else _ROUNDS) or time.monotonic() > deadline:
                 break
             # Where one limit of a group is given up, its like are taken to be lost too, until they prove otherwise.
             lost = np.isin(limits.group[wrong], limits.group[paid]) & (missed[wrong] == 0)
             missed[wrong[lost]] = np.sign(miss[wrong[lost]])
             wrong = wrong[~lost]
-            self._admit(_worst_of_each(wrong, surprise[wrong], limits.group[wrong], 2 ** min(round_ + 1, 5)))
+            worst = _worst_of_each(wrong, surprise[wrong], limits.group[wrong], 2 ** min(round_ + 1, 5))
+            self._admit(self._unseen(np.union1d(worst, self.within_reach(reached, change))) if hasty else worst)
 
         stuck = np.setdiff1d(np.flatnonzero(self._seen), self._working)
         held[stuck], missed[stuck] = 0, np.sign(miss[stuck]) * (np.abs(miss[stuck]) > MISSED)

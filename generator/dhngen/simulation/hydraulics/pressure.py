@@ -3,7 +3,7 @@
 import numpy as np
 
 from dhngen.network.circuit import Circuit
-from dhngen.network.model import SIDES, Floats, Ints
+from dhngen.network.model import SIDES, Floats
 
 
 class Pumping:
@@ -22,8 +22,8 @@ class Pumping:
         self._wanted_bar = np.array([consumer.min_pressure_drop_bar for consumer in circuit.consumers])[:, None]
         self._supply_side = np.array([[junction.side == "supply"] for junction in circuit.junctions])
 
-    def pressures_and_power(self, friction_bar: Floats, plant_kg_s: Floats, moments: Ints) -> tuple[Floats, Floats]:
-        """The junctions' pressures [bar] at some moments, and the plants' pump power [kW] at all.
+    def pressures_and_power(self, friction_bar: Floats, plant_kg_s: Floats) -> tuple[Floats, Floats]:
+        """The junctions' pressures [bar], and the plants' pump power [kW].
 
         `friction_bar` is lost between the main plant and each junction, and has a column a time. It is used up.
         """
@@ -39,4 +39,4 @@ class Pumping:
         )
         lift_bar = np.max([need.max(axis=0, initial=0) for need in needs_bar], axis=0)
         power_kw = (plant_bar + lift_bar) * 1e5 * plant_kg_s / network.water.density_kg_m3 / 1000
-        return pressure_bar[:, moments] + self._supply_side * lift_bar[moments], power_kw
+        return np.add(pressure_bar, lift_bar, out=pressure_bar, where=self._supply_side), power_kw

@@ -18,12 +18,14 @@ _RECENT = 64  # steps, within which water passes most lines
 class Origin(NamedTuple):
     plant: int
     time_h: float  # when it left
-    effect: float  # kelvins at the consumer for one more kelvin then, at the same flows
+    effect: float  # kelvins at the consumer for one more kelvin then, at the same flows; 0 for a state's water
+    slowest: tuple[float, int]  # its longest stay on the way [s], and in which of the circuit's lines
 
 
 class Origins:
     def __init__(self, trace: Trace) -> None:
         self._time_h, self._plant_kg_s = trace.time_h, trace.plant_flow_kg_s
+        self._stationary = trace.circuit.network.state is None
         self._pipework = pipework_of(trace.circuit, "supply")
         rows, hydraulics = trace.circuit.consumer_rows, self._pipework.hydraulics
         self._flow_kg_s = np.empty((hydraulics.strand.max(initial=-1) + 1, len(trace.time_h)))
@@ -38,11 +40,11 @@ class Origins:
     def of(self, consumer: int, moment: int) -> Iterator[Origin]:
         """For one of the circuit's consumers, at one of the trace's times."""
         pipework = self._pipework
-        waiting = [(int(pipework.outlets[consumer]), moment, 1.0)]
+        waiting = [(int(pipework.outlets[consumer]), moment, 1.0, (0.0, -1))]
         for _ in range(20 * len(pipework.junctions)):  # only still water could lead round in a circle
             if not waiting:
                 return
-            junction, moment, effect = waiting.pop()
+            junction, moment, effect, slowest = waiting.pop()
             meeting = slice(*pipework.links.starts[junction : junction + 2])
             streams = list(zip(*(each[meeting].tolist() for each in pipework.links[1:]), strict=True))
             inflows = [max(inwards * self._stream_kg_s(stream, moment), 0.0) for stream, _, inwards in streams]
@@ -51,11 +53,16 @@ class Origins:
                 if flow * per_kg_s <= _NEGLIGIBLE:
                     continue
                 if other < 0:
-                    yield Origin(stream - len(pipework.lines), float(self._time_h[moment]), flow * per_kg_s)
-                elif entry := self._entry(stream, inwards, moment):
-                    stay_s = 3600 * (self._time_h[moment] - self._time_h[entry[1]])
-                    cooling = pipework.stores.cooling_per_s[stream] * stay_s
-                    waiting.append((*entry, flow * per_kg_s * math.exp(-cooling)))
+                    yield Origin(stream - len(pipework.lines), float(self._time_h[moment]), flow * per_kg_s, slowest)
+                    continue
+                entry = self._entry(stream, inwards, moment)
+                stay_s = 3600 * float(self._time_h[moment] - self._time_h[entry[1] if entry else 0])
+                longest = max(slowest, (stay_s, pipework.lines.item(stream)))
+                if entry:
+                    kept = math.exp(-pipework.stores.cooling_per_s[stream] * stay_s)
+                    waiting.append((*entry, flow * per_kg_s * kept, longest))
+                else:
+                    yield Origin(0, 0.0, 0.0, longest)
 
     def _stream_kg_s(self, stream: int, moment: int) -> float:
         hydraulics, lines = self._pipework.hydraulics, len(self._pipework.lines)
@@ -64,7 +71,10 @@ class Origins:
         return hydraulics.sign.item(stream) * self._flow_kg_s.item(hydraulics.strand.item(stream), moment)
 
     def _entry(self, line: int, towards: int, moment: int) -> tuple[int, int] | None:
-        """The junction from which the water that now leaves a line came in, and when; None if before time 0."""
+        """The junction from which the water that now leaves a line came in, and when.
+
+        Water that was in the line at time 0 came the way that it flows then or, if a state put it there, from nowhere.
+        """
         pipework, strand = self._pipework, int(self._pipework.hydraulics.strand[line])
         if strand not in self._moved_kg:
             self._moved_kg[strand] = np.append(
@@ -77,4 +87,6 @@ class Origins:
             if len(outside):
                 from_tail = (inside_kg[outside[-1]] > 0) == (towards > 0)
                 return (pipework.tails if from_tail else pipework.heads).item(line), first + outside.item(-1)
-        return None
+        if not self._stationary:
+            return None
+        return (pipework.tails if self._stream_kg_s(line, 0) >= 0 else pipework.heads).item(line), 0

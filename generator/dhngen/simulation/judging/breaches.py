@@ -93,12 +93,16 @@ def _plant_breaches(trace: Trace, shared: Dispatch) -> Iterator[Breach]:
 
 
 def _pressure_breaches(trace: Trace) -> Iterator[Breach]:
-    """Each node's worse side. A node on an idle branch has the pressure of the still water column."""
+    """Each node's worse side, at the time point that is nearest.
+
+    A node on an idle branch has the pressure of the still water column.
+    """
     circuit = trace.circuit
     limits, plan_h = circuit.network.limits, trace.time_h[trace.points]
     sides_bar: dict[str, list[Floats]] = {}
     for junction in circuit.number:
-        sides_bar.setdefault(junction.node, []).append(circuit.pressure_at(junction, trace.junction_pressure_bar))
+        extremes_bar = (circuit.pressure_at(junction, extreme) for extreme in trace.junction_pressure_range_bar)
+        sides_bar.setdefault(junction.node, []).extend(extremes_bar)
     for node, pressure_bar in sides_bar.items():
         too_low = limits.min_pressure_bar - np.min(pressure_bar, axis=0)
         too_high = np.max(pressure_bar, axis=0) - limits.max_pressure_bar

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Floats, Network
 from dhngen.network.schedule import Schedule
 from dhngen.simulation.dispatch.sharing import Dispatch, dispatch
@@ -128,10 +129,13 @@ def replay(
     hottest: Hottest | None = None,
     progress: Progress | None = None,
 ) -> Replay:
-    """Simulate a schedule and hold it against the limits, and against the plan's heat (plants x time points)."""
+    """Simulate a schedule and hold it against the limits, and against the plan's heat (plants x time points).
+
+    Replays of one network can share its `hottest` day.
+    """
     tell = None if progress is None else lambda share: progress(f"replay, {share:.0%}")
-    hottest = hottest or Hottest(network)
-    trace = simulate(hottest.circuit if hottest.network is network else network, schedule, step_s=step_s, progress=tell)
+    hottest = hottest or Hottest(build_circuit(network))
+    trace = simulate(hottest.circuit, schedule, step_s=step_s, progress=tell)
     shortfall_k = trace.shortfall_k
     short = trace.worst_near_points(shortfall_k, 0.5) > EXAMINED_SHORTFALL_K
     unavoidable_k = hottest.shortfall_k(short, tell)

@@ -1,7 +1,7 @@
 """Water that stands or creeps, and goes cold: which shortfalls no plan could avoid, and the bypass that cures them."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from dhngen.network.circuit import Circuit, build_circuit
 from dhngen.network.model import Floats, Network
 from dhngen.network.points import corners_h, supply_range_c
 from dhngen.network.schedule import Schedule, constant_schedule
+from dhngen.network.state import Filling
 from dhngen.simulation.hydraulics.boundary import drive_of
 from dhngen.simulation.hydraulics.substations import substations_of
 from dhngen.simulation.hydraulics.supply import stationary_state
@@ -22,60 +23,69 @@ _SPARE_K = 1.0  # that a bypass is to leave
 _LEAST_KG_S, _MOST_KG_S = 1e-4, 20.0
 
 
+def hottest_supply_c(network: Network) -> Floats:
+    """Every plant as hot as it may be, as soon as it may, at each time point."""
+    time_h = network.time.points_h
+    supply_c = np.minimum(supply_range_c(network)[1], network.limits.max_temperature_c)
+    for row, plant in zip(supply_c, network.plants, strict=True):
+        if (first_c := network.first_supply_c(plant)) is not None:
+            row[0] = first_c
+        if math.isfinite(plant.temperature_ramp_k_h):
+            row[:] = (row + plant.temperature_ramp_k_h * np.abs(time_h[:, None] - time_h)).min(axis=1)
+    return supply_c
+
+
 class Hottest:
-    """The day with every plant as hot as it may be, as soon as it may. Who is cold then is cold under any plan."""
+    """A day that no plan can beat for warmth, so that who is cold then is cold under any plan.
 
-    def __init__(self, network: Network) -> None:
-        self.network, time_h = network, network.time.points_h
-        supply_c = np.minimum(supply_range_c(network)[1], network.limits.max_temperature_c)
-        for row, plant in zip(supply_c, network.plants, strict=True):
-            if (first_c := network.first_supply_c(plant)) is not None:
-                row[0] = first_c
-            if math.isfinite(plant.temperature_ramp_k_h):
-                row[:] = (row + plant.temperature_ramp_k_h * np.abs(time_h[:, None] - time_h)).min(axis=1)
-        self.supply_c = supply_c
-        # With several plants, water may stand between them at some shares and not at others.
-        alone = np.array([[float(plant is network.main_plant)] for plant in network.plants])
-        shares = [constant_schedule(network).share, alone][: len(network.plants)]
-        self._schedules = [Schedule(time_h, supply_c, share.repeat(len(time_h), axis=1)) for share in shares]
+    It is simulated only as far as it is needed, and goes on from there if more is.
+    """
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit, network = circuit, circuit.network
+        self._reached_h, self._worst_k = -math.inf, np.full((len(network.consumers), network.time.steps + 1), -np.inf)
 
     @cached_property
-    def circuit(self) -> Circuit:
-        return build_circuit(self.network)
-
-    @cached_property
-    def _days(self) -> list["_Day"]:
-        return [_Day(self.circuit, schedule) for schedule in self._schedules]
+    def _windows(self) -> Iterator[tuple[Floats, Floats]]:
+        circuit, network = self.circuit, self.circuit.network
+        time_h, supply_c = network.time.points_h, hottest_supply_c(network)
+        if len(network.plants) > 1:
+            fillings = network.state.pipes.values() if network.state else ()
+            supply_c[:] = max([supply_c.max(), *(filling.temperature_c.max() for filling in fillings)])
+            circuit = _warm_between_plants(circuit, supply_c.max())
+        return shortfalls(circuit, Schedule(time_h, supply_c, constant_schedule(network).share.repeat(len(time_h), 1)))
 
     def shortfall_k(self, asked: np.ndarray, progress: Callable[[float], object] | None = None) -> Floats:
         """The worst within a step of each time point, for each consumer. Only what is `asked` for is worth a run."""
-        short_k = np.where(asked, np.inf, 0.0)
-        for day in self._days:
-            if len(points := np.flatnonzero((short_k > 0).any(axis=0))):
-                short_k = np.minimum(short_k, day.shortfall_k(int(points[-1]), progress).clip(0))
-        return short_k
-
-
-class _Day:
-    """A run that goes only as far as it is needed, and goes on from there if more is."""
-
-    def __init__(self, circuit: Circuit, schedule: Schedule) -> None:
-        self._time, self._rows = circuit.network.time, circuit.consumer_rows
-        self._windows, self._reached_h = shortfalls(circuit, schedule), -math.inf
-        self._worst_k = np.full((len(circuit.network.consumers), self._time.steps + 1), -np.inf)
-
-    def shortfall_k(self, point: int, progress: Callable[[float], object] | None) -> Floats:
-        """Its columns are final up to this time point."""
-        until_h, worst_k, rows = self._time.points_h[min(point + 1, self._time.steps)], self._worst_k, self._rows
+        time, worst_k, rows = self.circuit.network.time, self._worst_k, self.circuit.consumer_rows
+        points = np.flatnonzero(asked.any(axis=0))
+        until_h = time.points_h[min(points[-1] + 1, time.steps)] if len(points) else -math.inf
         while self._reached_h < until_h:
             time_h, short_k = next(self._windows)
-            for column, span in enumerate(spans_near_points(self._time, time_h, 1.0)):
+            for column, span in enumerate(spans_near_points(time, time_h, 1.0)):
                 if span.stop > span.start:
                     worst_k[rows, column] = np.maximum(worst_k[rows, column], short_k[:, span].max(axis=1))
             self._reached_h = time_h[-1]
             if progress is not None:
                 progress(min(float(self._reached_h / until_h), 1.0))
-        return worst_k
+        return np.where(asked, worst_k.clip(0), 0.0)
+
+
+def _warm_between_plants(circuit: Circuit, hottest_c: float) -> Circuit:
+    """The pipes whose flow depends on the plants' shares hold the hottest water and lose none of its heat.
+
+    No choice of shares does better. In all other pipes the water cools as it must.
+    """
+    network, moved = circuit.network, np.ptp(circuit.flows_by_plant(), axis=1) > 1e-6
+    steered = {line.name for line, differs in zip(circuit.lines, moved, strict=True) if differs}
+    lines = (
+        replace(line, pipe=replace(line.pipe, heat_transfer_w_m2k=0.0)) if line.name in steered else line
+        for line in circuit.lines
+    )
+    if (state := network.state) is not None:
+        hot = Filling(np.array([0.0, 1.0]), np.full(2, hottest_c), (hottest_c, hottest_c), 0.0, 0.0)
+        network = replace(network, state=replace(state, pipes={**state.pipes, **dict.fromkeys(steered, hot)}))
+    return replace(circuit, network=network, lines=tuple(lines))
 
 
 def curing_bypasses(network: Network, cold: Collection[str]) -> dict[str, float]:

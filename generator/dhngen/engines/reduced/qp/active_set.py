@@ -23,8 +23,11 @@ _NEAREST = 250
 _TOUCHING, _STILL = 1e-9, 1e-7
 
 
-def minimise(problem: Quadratic, state: State) -> State | None:
-    """From a guess of what binds. Every pass descends, so stopping after a few still gives a useful step."""
+def minimise(problem: Quadratic, state: State, hasty: bool = False) -> State | None:
+    """From a guess of what binds. Every pass descends, so stopping after a few still gives a useful step.
+
+    Where the guess fails, a `hasty` search takes the interior point as it is.
+    """
     best: State | None = None
     guesses: list[State] | None = None  # of the interior point, as far as they are untried
     settled, equation = False, problem.row_bounds[0] == problem.row_bounds[1]
@@ -34,6 +37,8 @@ def minimise(problem: Quadratic, state: State) -> State | None:
         solved = (
             _pass(problem, state) if best or directions <= min(_MOST_DIRECTIONS, max(len(state.x) / 3, 100)) else None
         )
+        if solved is None and hasty and best:
+            break
         if solved is None:
             # DAQP fails where many limits meet in one point. An interior point sees its way out of there.
             if guesses is None:
@@ -41,7 +46,7 @@ def minimise(problem: Quadratic, state: State) -> State | None:
                 if not guesses or (best and problem.value(guesses[0].x) >= problem.value(best.x)):
                     break
                 best = guesses[0]
-            if not guesses:
+            if hasty or not guesses:
                 break
             state = guesses.pop(0)
             continue

@@ -1,0 +1,112 @@
+"""Each correction on its own, from one real trial; and what a plan lacks without it."""
+
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import dhngen
+from control.plans import network
+from dhngen.control.planner import Planner
+from dhngen.control.refinement import bounds, corrections
+from dhngen.control.refinement.loop import Refinement
+from dhngen.control.refinement.preparation import weights
+from dhngen.control.settings import Settings
+from dhngen.network.circuit import build_circuit
+from dhngen.network.model import Series
+from dhngen.simulation.judging.plans import planned_schedule
+from dhngen.simulation.judging.replay import replay
+from support import FAULTS
+
+
+@cache
+def first_trial(name, *overrides):
+    """The first round, in which nothing is corrected yet."""
+    day = network(name, {"time.horizon_h": 12, **dict(overrides)})
+    with closing(Planner(build_circuit(day), Settings())) as planner:
+        refinement, bare = Refinement(planner), planner.plan()
+        trial = refinement.replayed(bare, {})
+        first = refinement._prepared(trial.replay, bare.point)
+        return refinement._solved(first, weights(planner.model, trial.turnover_eur, 1), 1)
+
+
+def followed_in(trial, day):
+    """The same plan, in a network whose limits or demand it did not know."""
+    return replace(trial, replay=replay(day, planned_schedule(trial.plan.operation)))
+
+
+def test_the_balances_give_the_model_the_energies_of_the_replay():
+    trial = first_trial("base")
+    day, plan = trial.plan.operation.circuit.network, trial.plan.operation
+    more = Series(day.demand.time_h, {name: 1.1 * kw for name, kw in day.demand.columns.items()})
+    trial = followed_in(trial, replace(day, demand=more))
+    found, trace = corrections.balances(trial), trial.replay.trace
+    heat_kw, pump_kw = plan.plant_heat_kw + 1000 * found["heat_correction"], plan.pump_kw * found["pump_factor"]
+    assert plan.over_the_day(heat_kw) == pytest.approx(trace.energy_kwh(trace.plant_heat_kw), rel=1e-3)
+    assert plan.over_the_day(pump_kw) == pytest.approx(trace.energy_kwh(trace.plant_pump_kw), rel=1e-3)
+    assert plan.over_the_day(heat_kw) > 1.05 * plan.over_the_day(plan.plant_heat_kw)
+    stored_kwh = plan.stored_heat_kwh + 1000 * found["storage_correction"][0]
+    assert stored_kwh[-1] - stored_kwh[0] == pytest.approx(trial.replay.stored_change_kwh)
+
+
+def test_a_limit_that_is_kept_gets_no_margin():
+    assert not any(margin.any() for margin in corrections.breach_margins(first_trial("base")).values())
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "margin"),
+    [
+        ("limits.max_pressure_bar", 5.1, "pressure_margin"),
+        ("limits.min_pressure_bar", 5.5, "suction_margin"),
+        ("plants.main.max_pump_kw", 0.01, "pump_margin"),
+    ],
+)
+def test_a_limit_that_is_broken_gets_its_own_margin_and_no_other(key, value, margin):
+    trial = first_trial("base")
+    day, (table, *_, column) = trial.plan.operation.circuit.network, key.split(".")
+    changed = (
+        replace(day.limits, **{column: value}) if table == "limits" else (replace(day.plants[0], **{column: value}),)
+    )
+    margins = corrections.breach_margins(followed_in(trial, replace(day, **{table: changed})))
+    if margin != "suction_margin":  # a lift that is raised for the least pressure costs more power, but breaks nothing
+        assert [name for name, values in margins.items() if values.any()] == [margin]
+    assert margins[margin].max() > 0
+
+
+def test_water_that_arrives_cold_is_sent_warmer_by_what_it_lacks_and_only_that_water():
+    trial = first_trial("base")
+    day, supply_c = trial.plan.operation.circuit.network, trial.plan.operation.supply_temperature_c
+    hours = np.array([0, 8.4, 8.5, 8.9, 9, 12])
+    arriving_c = np.interp(8.7, trial.replay.trace.time_h, trial.replay.trace.consumer_supply_temperature_c[0])
+    needed_c = np.where(abs(hours - 8.7) < 0.25, arriving_c + 2, 60)
+    needs = {f"consumers.{day.consumers[0].id}.min_supply_temperature_c": needed_c}
+    others = tuple(replace(consumer, min_supply_temperature_c=60.0) for consumer in day.consumers)
+    trial = followed_in(trial, replace(day, consumers=others, series=Series(hours, needs)))
+    rise_k = (bounds.supply_floors(trial)["supply_floor"] - supply_c)[0]
+    raised_h = day.time.points_h[rise_k > 0.5]
+    assert rise_k.max() == pytest.approx(2.2, abs=0.4)
+    assert 6 < raised_h.min() < raised_h.max() < 10
+    assert corrections.arrival_margins(trial)["arrival_margin"][0].max() > 0
+
+
+def test_margins_only_grow_after_the_first_round():
+    trial = first_trial("base")
+    trial = replace(trial, parameters=trial.parameters | {"arrival_margin": trial.parameters["arrival_margin"] + 9})
+    assert corrections.corrected(trial)["arrival_margin"].max() < 9
+    assert corrections.corrected(replace(trial, round=2))["arrival_margin"].min() == 9
+
+
+def holds_unaided(day):
+    summary = dhngen.solve(day).summary
+    return summary["replay"]["holds"] and not summary["refine"]["simple"]
+
+
+@pytest.mark.slow
+def test_without_margins_on_breaches_a_cheap_plant_cannot_be_used(monkeypatch):
+    day = FAULTS / "several-plants" / "b"
+    assert holds_unaided(day)
+    found = corrections.breach_margins
+    monkeypatch.setattr(corrections, "breach_margins", lambda trial: {n: 0 * m for n, m in found(trial).items()})
+    assert not holds_unaided(day)
