@@ -21,7 +21,7 @@ each_form = pytest.mark.parametrize(
 
 _DECLARATION = re.compile(r"(?:Positive |Binary )?(Set|Scalar|Parameter|Variable|Equation|Model) (\w+)(?:\((.*?)\))?")
 _BUILT_IN = {"sqr", "sqrt", "exp", "power", "log10", "signpower", "min", "max", "nlp", "minlp", "mpec", "ipopt"}
-_ALIASES = {"u": "t", "m": "n"}
+_ALIASES = {"b": "a", "u": "t", "m": "n"}
 
 
 @cache

@@ -23,3 +23,11 @@ def require_choice(option: str, value: str, known: Collection[str]) -> None:
 
     if value not in known:
         raise InputError(f"{option} is one of {', '.join(known)}, not {quoted(value)}{suggestion(value, known)}")
+
+
+def spread_share(percent: float | None) -> float:
+    from dhngen.tables.errors import InputError
+
+    if percent is not None and not 0 <= percent < 100:
+        raise InputError(f"the spread is a percentage from 0 to below 100, not {percent:g}")
+    return (percent or 0) / 100

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dhngen.api.choices import EVERY_H
+from dhngen.api.choices import EVERY_H, spread_share
 from dhngen.api.instances import Instance, network_of
 from dhngen.api.replaying import Verdict
 from dhngen.api.schedules import curve_for
@@ -58,6 +58,7 @@ def operate(
     time_limit: float | None = None,
     out: str | Path | None = None,
     progress: Callable[[str], None] | None = None,
+    spread: float | None = None,
 ) -> Result:
     """Plan, follow the plan in plug flow for `every` hours, and plan again from there, for `hours` in all.
 
@@ -73,11 +74,13 @@ def operate(
         warnings.warn(warning, stacklevel=2)
     rules, tell = replace(rules, time_limit_s=time_limit or math.inf), progress or (lambda text: None)
     require_solver("embedded", solver)
-    loop = Loop(forecast, happening, rules, Settings(solver=solver, rough=True, progress=tell))
+    loop = Loop(
+        forecast, happening, rules, Settings(solver=solver, rough=True, spread=spread_share(spread), progress=tell)
+    )
     with ExitStack() as stack:
         folder = stack.enter_context(temporary_folder()) if out is None else Path(out)
         require_replaceable(folder)
-        journal = Journal(folder, _fingerprint(forecast, happening, rules, solver))
+        journal = Journal(folder, _fingerprint(forecast, happening, rules, f"{solver} {spread or 0}"))
         position = Position.of(plain) if (plain := journal.open()) else Position(state=network.state)
         while not loop.is_over(position):
             stretch, position = loop.advance(position)

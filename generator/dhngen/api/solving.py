@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dhngen.api.choices import ENGINES, METHODS, PENALTY_ROUNDS, STARTS, VARIANT, VARIANTS, require_choice
+from dhngen.api.choices import ENGINES, METHODS, PENALTY_ROUNDS, STARTS, VARIANT, VARIANTS, require_choice, spread_share
 from dhngen.api.emitting import choose_variant, relaxed_conditions
 from dhngen.api.instances import Instance, network_of
 from dhngen.api.replaying import verdict_of
@@ -22,6 +22,7 @@ from dhngen.control.refinement.notes import notes_on
 from dhngen.control.refinement.trials import Trial
 from dhngen.control.runner import Plan
 from dhngen.control.settings import Settings
+from dhngen.control.spread import hardened, spread_summary
 from dhngen.editing.changes import edit_of
 from dhngen.editing.model_file import read_model, variant_of
 from dhngen.network.circuit import build_circuit
@@ -59,6 +60,7 @@ def solve(
     at: float | None = None,
     curve: "str | Path | pd.DataFrame | None" = None,
     model: str | Path | None = None,
+    spread: float | None = None,
 ) -> Result:
     """Plan the day, and store the result in the folder `out` if one is given.
 
@@ -86,6 +88,8 @@ def solve(
     refinable = refine and verify and method == "full" and not chosen.from_paper
     foreign = edit.unknown_to_replay if edit else ()
     refined = (refine and safe) or (refinable and not foreign)
+    if spread and not refined:
+        raise InputError("a spread is met by refining the plan, so leave out what turns that off, or give --safe")
     settings = Settings(
         variant=chosen,
         rough=refined and not chosen.from_paper,
@@ -98,6 +102,7 @@ def solve(
         penalty_rounds=penalty_rounds,
         complements=complements,
         edit=edit,
+        spread=spread_share(spread),
         deadline=began + (time_limit or math.inf),
         progress=progress or (lambda text: None),
     )
@@ -109,16 +114,18 @@ def solve(
                 " the model against it would undo that. --safe refines all the same."
             )
         refinement = Refinement(planner, safe)
-        best = refinement.run() if refined else None
+        plain = refinement.run() if refined else None
+        best = plain and hardened(refinement, plain)
         plan = planner.plan() if best is None else best.plan
         planner.notes += notes_on(refinement, best) if best else []
         checked: dict[str, Any] = {"replay": None, "refine": None, "safe": None}
         if verify or safe:
             best = best or refinement.replayed(plan, {})
-            if safe and not best.replay.holds:
+            if safe and not all(day.holds for day in (best.replay, *best.others)):
                 plan = replace(plan, status="infeasible")
             gain = _gain(refinement, best) if refinement.rounds or safe else None
             checked = {"replay": verdict_of(best.replay).summary(), "refine": gain, "safe": gain if safe else None}
+        checked["spread"] = spread_summary(settings.spread, plain, best) if plain and best and best.others else None
         summary = _summary(planner, plan)
     summary["seconds"] |= {"replay": refinement.replay_seconds, "total": time.monotonic() - began}
     summary |= checked

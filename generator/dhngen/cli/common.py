@@ -132,6 +132,9 @@ start_options = together(
 curve_option = click.option(
     "--curve", type=click.Path(path_type=Path), metavar="FILE", help="Supply temperatures follow this heating curve."
 )
+spread_option = click.option(
+    "--spread", type=float, metavar="PERCENT", help="The plan also holds if all demand is so much higher, or lower."
+)
 log_option = click.option(
     "--log",
     type=click.Path(path_type=Path),

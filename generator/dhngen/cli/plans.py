@@ -44,6 +44,7 @@ from dhngen.cli.wording import result_lines, verdict_lines
 @common.off_switch("--no-verify", "Skip the replay that checks the plan and, without --safe, the refinement.")
 @common.off_switch("--no-refine", "The bare optimum of the model, not corrected against its replay.")
 @click.option("--safe", is_flag=True, help="Refine any variant, and exit with 3 unless the plan holds in the replay.")
+@common.spread_option
 @common.start_options
 @common.curve_option
 @common.out_option
@@ -114,6 +115,7 @@ def simulate(
 @click.option("--hours", type=float, required=True, metavar="HOURS", help="How long the run lasts.")
 @click.option("--horizon", type=float, metavar="HOURS", help="How far each plan looks ahead. Default: the instance's.")
 @common.operating_options
+@common.spread_option
 @common.start_options
 @common.solver_option
 @click.option("--time-limit", type=float, metavar="SECONDS", help="The time that each plan may take.")

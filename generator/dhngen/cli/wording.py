@@ -32,8 +32,14 @@ def result_lines(result: "dhngen.Result", folder: Path) -> list[str]:
             f" {refine['cost_before_eur']:.2f} EUR, cost {refine['replayed_cost_before_eur']:.2f} and was"
             f" {refine['shortfall_before_k']:.2f} K short"
         )
-        simple = "" if refine["simple_cost_eur"] is None else f"; the simple plan costs {refine['simple_cost_eur']:.2f}"
-        rows["Bare"] = f"followed, the plan costs {refine['above_bare_eur']:+.2f} EUR on the bare one's promise{simple}"
+        rows["Gap"] = f"followed, the plan costs {refine['above_bare_eur']:+.2f} EUR against that promise"
+        if refine["simple_cost_eur"] is not None:
+            rows["Gap"] += f"; the simple plan costs {refine['simple_cost_eur']:.2f} EUR"
+    if spread := summary.get("spread"):
+        rows["Spread"] = (
+            f"{'holds' if spread['holds'] else 'does NOT hold'} with {spread['percent']:g} % more or less demand;"
+            f" planning for that costs {spread['extra_cost_eur']:.2f} EUR"
+        )
     if operated := summary.get("operate"):
         plans = operated["plans"]
         counts = ", ".join(f"{count} {status}" for status, count in Counter(p["status"] for p in plans).items())

@@ -23,6 +23,7 @@ class Settings:
     edit: Edit | None = None
     stationary_start: bool = True  # else an initial temperature that is not given is chosen with the whole day in view
     rough: bool = False  # the bare plan is going to be refined, and need not be solved to the end
+    spread: float = 0.0  # a refined plan is to hold too if all demand is higher or lower by this share
     deadline: float = math.inf  # on the clock of time.monotonic
     progress: Callable[[str], None] = lambda text: None
     compiled: dict[bytes, Any] = field(default_factory=dict)  # shared by all engines that are opened with these

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dhngen.network.model import Network
+from dhngen.network.valves import with_sized_valves
 
 
 def with_reserve(network: Network, reserve_k: float) -> Network:
@@ -17,3 +18,9 @@ def with_reserve(network: Network, reserve_k: float) -> Network:
         consumers.append(replace(each, min_supply_temperature_c=needed_c, return_temperature_c=return_c))
     series = network.series and replace(network.series, columns=columns)
     return replace(network, consumers=tuple(consumers), series=series)
+
+
+def with_demand_scaled(network: Network, factor: float) -> Network:
+    """The valves stay as they are."""
+    columns = {name: factor * kw for name, kw in network.demand.columns.items()}
+    return replace(with_sized_valves(network), demand=replace(network.demand, columns=columns))

@@ -69,7 +69,7 @@ def test_the_stored_data_are_those_of_the_last_solve(monkeypatch, tmp_path):
         return done
 
     def without_the_constant(text):
-        return [line for line in text.splitlines() if "steering_at_plan" not in line]
+        return [line for line in text.splitlines() if line and "steering_at_plan" not in line and line[0] != "#"]
 
     monkeypatch.setattr(Runner, "attempt", noting)
     result = dhngen.solve(network("two-plants", SHORT))

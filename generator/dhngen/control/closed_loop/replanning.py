@@ -13,6 +13,7 @@ from dhngen.control.refinement.corrections import LEARNT, corrected, uncorrected
 from dhngen.control.refinement.loop import Refinement
 from dhngen.control.refinement.trials import Trial
 from dhngen.control.settings import Settings
+from dhngen.control.spread import hardened, other_days
 from dhngen.engines.interface import EngineError
 from dhngen.network.circuit import Circuit, build_circuit
 from dhngen.network.model import Floats, Network
@@ -65,13 +66,13 @@ def replan(network: Network, settings: Settings, memory: Memory | None, age_h: f
     try:
         with closing(Planner(circuit, settings)) as planner:
             refinement = Refinement(planner)
-            best = refinement.run()
+            best = hardened(refinement, refinement.run())
     except EngineError:
         if warm is None:
             raise
         return warm
     solves = 1 + refinement.rounds + (warm.solves if warm else 0)
-    if warm is not None and warm.trial.rank[0] < replace(best, followed_h=warm.trial.followed_h).rank[0]:
+    if warm is not None and warm.trial.rank[:2] < replace(best, followed_h=warm.trial.followed_h).rank[:2]:
         return replace(warm, solves=solves)
     return Replanned(best, _memory_of(best), solves, afresh=True)
 
@@ -111,6 +112,7 @@ def _from_the_last(circuit: Circuit, settings: Settings, memory: Memory, age: in
         stored = _moved_on(memory.parameters["storage_correction"], age, time.steps + 1)
         parameters["storage_correction"] = stored - stored[:, :1]
         parameters["source_margin"][:, :2] = 0  # the state may not allow it
+        refinement.other_days = other_days(circuit.network, settings.spread)
         refinement.search(parameters, memory.turnover_eur)
     if (best := refinement.best) is None:
         raise EngineError(refinement.failure)

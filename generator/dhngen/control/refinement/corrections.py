@@ -37,10 +37,11 @@ def uncorrected(model: LoadedModel) -> Values:
 
 def corrected(trial: Trial) -> Values:
     """All corrections. After the first round, margins only grow, so that the rounds cannot swing."""
-    margins = arrival_margins(trial) | breach_margins(trial)
-    if trial.round > 1:
-        margins = {name: np.maximum(values, trial.parameters[name]) for name, values in margins.items()}
-    return balances(trial) | margins | supply_floors(trial) | share_ranges(trial)
+    days = trial, *trial.other_days
+    asked = [arrival_margins(day) | breach_margins(day, trial) | supply_floors(day) for day in days]
+    asked += [trial.parameters] * (trial.round > 1)
+    margins = {name: np.max([each[name] for each in asked], axis=0) for name in asked[0]}
+    return balances(trial) | margins | share_ranges(max(days, key=lambda day: day.short_k.max(initial=0)))
 
 
 def conceded(model: LoadedModel, possible: bool) -> Values:
@@ -88,10 +89,13 @@ def arrival_margins(trial: Trial) -> Values:
     return {"arrival_margin": np.minimum(margin_k, trial.round * tuning.LARGEST_MARGIN_K).clip(0)}
 
 
-def breach_margins(trial: Trial) -> Values:
-    """A limit that the replay has broken is kept at a distance all day: that of the ripples between the time points."""
+def breach_margins(trial: Trial, forecast: Trial | None = None) -> Values:
+    """A limit that the replay has broken is kept at a distance all day: that of the ripples between the time points.
+
+    If the trial is of a day with other demand, the model follows the `forecast`, and the distance covers that too.
+    """
     used, plan, trace = trial.parameters, trial.plan.operation, trial.replay.trace
-    network, (_, heat_kw, pump_kw) = plan.circuit.network, _fitted_kw(trial)
+    network, (_, heat_kw, pump_kw) = plan.circuit.network, _fitted_kw(forecast or trial)
     plants, spare, margins = [plant.id for plant in network.plants], trial.round * tuning.SPARE_SHARE, {}
     lowest_bar, highest_bar = trace.junction_pressure_range_bar
 
@@ -112,11 +116,10 @@ def breach_margins(trial: Trial) -> Values:
     keep("throughput_margin", "min_flow_kg_s", plants, above(-trace.plant_flow_kg_s, -plan.plant_flow_kg_s))
     keep("pressure_margin", "max_pressure_bar", [None], (1 + spare) * highest_bar.max(0) - plan.pressure_bar.max(0))
     keep("suction_margin", "min_pressure_bar", [None], (1 + spare) * plan.pressure_bar.min(0) - lowest_bar.min(0))
-    # A ripple at one time point counts against the ramps on both sides of it.
     ramps = np.array([[source.ramp_kw_h / 1000] for source in network.sources])
-    ripple = 2 * abs(trace.plant_heat_kw[:, trace.points] - heat_kw) / 1000 / network.time.points_h[1]
-    ripple = _with_neighbours(ripple)[network.plant_rows(network.sources)]
-    ripple = np.where(np.isfinite(ramps), np.minimum(ripple + 0.1 * ramps, 0.7 * ramps), 0)
+    ripple = abs(np.diff(trace.plant_heat_kw[:, trace.points] - heat_kw, prepend=0)) / 1000 / network.time.points_h[1]
+    ripple = _with_neighbours(ripple * (network.time.points_h > 0))[network.plant_rows(network.sources)]
+    ripple = np.where(np.isfinite(ramps), np.minimum(ripple + 10 * spare * ramps, 0.7 * ramps), 0)
     keep("ramp_margin", "ramp_kw_h", [source.plant for source in network.sources], ripple)
     return margins
 

@@ -28,6 +28,7 @@ class Refinement:
     def __init__(self, planner: Planner, safe: bool = False, followed_h: float = math.inf) -> None:
         self.planner, self._safe, self._followed_h = planner, safe, followed_h
         self._hottest = Hottest(planner.model.circuit)
+        self.other_days: list[Hottest] = []  # on which a plan is to hold too
         self.rounds, self.replay_seconds, self.failure = 0, 0.0, ""
         self.possible, self.fell_back = True, False
         self.bare: Trial | None = None
@@ -71,15 +72,16 @@ class Refinement:
             elif last is not None:  # the day does not allow so much
                 self.planner.model.restore(last.plan.point)
                 parameters = {name: (values + last.parameters[name]) / 2 for name, values in parameters.items()}
-            lost = round_ > tuning.STUBBORN_ROUNDS + 1 and (trial is None or trial.rank[0] > tuning.HOPELESS)
+            lost = round_ > tuning.STUBBORN_ROUNDS + 1 and (trial is None or sum(trial.rank[:2]) > tuning.HOPELESS)
             if last is None or (lost and trial is not self.best) or self.planner.runner.time_is_up:
                 return
 
     def replayed(self, plan: Plan, parameters: Values, round_: int = 0) -> Trial:
         began = time.perf_counter()
-        replay = replay_operation(plan.operation, self.planner.settings.progress, self._hottest)
+        days, tell = (self._hottest, *self.other_days), self.planner.settings.progress
+        replay, *others = (replay_operation(plan.operation, tell, day) for day in days)
         self.replay_seconds += time.perf_counter() - began
-        trial = Trial(plan, replay, parameters, round_, self._followed_h)
+        trial = Trial(plan, replay, parameters, round_, self._followed_h, tuple(others))
         if round_ and not self._accepts(trial):
             self.rejected = self.rejected or plan
         self.best = min(filter(None, (self.best, trial)), key=self._preference)

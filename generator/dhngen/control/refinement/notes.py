@@ -16,6 +16,8 @@ def notes_on(refinement: Refinement, best: Trial) -> Iterator[str]:
         yield f"{kept}: the fewest plants, at steady temperatures. No cheaper plan was found that holds."
     elif best.true or not refinement.rounds:
         pass
+    elif not best.broken and any(day.broken for day in best.other_days):
+        yield f"No plan was found that holds over the whole spread. {kept}; it holds for the forecast itself."
     elif refinement.rejected:
         cause = " ".join(map(str.strip, explain(refinement.rejected.violations, 1)))
         yield f"With sharp fronts the day is too tight. {kept}. {cause}"

@@ -17,6 +17,8 @@ from dhngen.simulation.dispatch.sharing import Dispatch, dispatch
 from dhngen.simulation.judging.backtracking import Origin, Origins
 from dhngen.simulation.judging.replay import TOLERATED_SHORTFALL_K, Replay
 
+_SET_BY_THE_FLOW = ("max_pressure_bar", "max_pump_kw")
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -25,6 +27,7 @@ class Trial:
     parameters: Values  # the corrections and margins that it was made with
     round: int = 0  # of its search
     followed_h: float = math.inf  # if another plan takes over, only what happens until then must be true
+    others: tuple[Replay, ...] = ()  # under other demand, in which it is to hold too
 
     @cached_property
     def turnover_eur(self) -> float:
@@ -57,13 +60,14 @@ class Trial:
         """How far the next plan may move from this one, as a share of the first radius."""
         return 0.5 ** (self.round - 1)
 
+    @cached_property
+    def other_days(self) -> list["Trial"]:
+        return [replace(self, replay=other, others=()) for other in self.others]
+
     @property
     def tolerated_k(self) -> float:
-        return (
-            tuning.ONE_PLANT_SHORTFALL_K
-            if len(self.replay.trace.circuit.network.plants) == 1
-            else TOLERATED_SHORTFALL_K
-        )
+        several = len(self.replay.trace.circuit.network.plants) > 1
+        return TOLERATED_SHORTFALL_K if several else tuning.ONE_PLANT_SHORTFALL_K
 
     @cached_property
     def capacity_kw(self) -> Floats:
@@ -103,10 +107,18 @@ class Trial:
 
     # Each error is in units of what is tolerated.
 
-    @property
-    def cold_error(self) -> float:
-        followed = self.plan.operation.circuit.network.time.points_h <= self.followed_h
-        return float(self.short_k[:, followed].max(initial=0)) / self.tolerated_k
+    @cached_property
+    def broken(self) -> float:
+        """While a state's old water arrives, no plan has a say in the flows, nor in the pressures that they take."""
+        circuit = self.plan.operation.circuit
+        time_h, old = circuit.network.time.points_h, old_water_points(circuit)
+        given_h = time_h[int(np.median(old))] if old.max(initial=-1) >= 0 else -1
+        breaches = (
+            each.severity
+            for each in self.replay.breaches
+            if each.first_h <= self.followed_h and (each.last_h > given_h or each.limit not in _SET_BY_THE_FLOW)
+        )
+        return max(self.short_k[:, time_h <= self.followed_h].max(initial=0) / self.tolerated_k - 1, 0) + sum(breaches)
 
     @property
     def cost_error(self) -> float:
@@ -126,24 +138,17 @@ class Trial:
         return float(abs(more_kwh)) / max(tuning.STORED_SHARE * operation.over_the_day(operation.demand_kw), 0.05)
 
     @property
-    def rank(self) -> tuple[float, float, float]:
-        """Less is better: first what the replay breaks, then what the plan promises wrongly, then the replay's cost."""
-        breaches = (breach for breach in self.replay.breaches if breach.first_h <= self.followed_h)
-        broken = max(self.cold_error - 1, 0) + sum(breach.severity for breach in breaches)
-        if math.isfinite(self.followed_h):
-            return broken, 0.0, self.replay.cost_eur
-        return broken, max(self.cost_error - 1, 0) + max(self.stored_error - 1, 0), self.replay.cost_eur
-
-    @property
-    def holds(self) -> bool:
-        return self.rank[0] == 0 and not self.plan.violations
+    def rank(self) -> tuple[float, float, float, float]:
+        """Less is better: what the replay breaks, and on other days; what the plan promises wrongly; the cost."""
+        untrue = 0 if math.isfinite(self.followed_h) else max(self.cost_error - 1, 0) + max(self.stored_error - 1, 0)
+        return self.broken, sum(day.broken for day in self.other_days), untrue, self.replay.cost_eur
 
     @property
     def true(self) -> bool:
-        return self.rank[:2] == (0, 0)
+        return not any(self.rank[:-1])
 
     def beats(self, simple: Replay) -> bool:
         """Heat that the simple plan takes from the pipes counts at its mean price. An edited model has its own aim."""
         drained = -simple.stored_change_kwh / max(simple.trace.energy_kwh(simple.trace.plant_heat_kw), 1e-9)
         simple_eur = simple.cost_eur + abs(simple.cost_eur) * max(drained, 0)
-        return self.holds and (self.plan.edited or self.rank[2] <= simple_eur)
+        return not (self.broken or self.plan.violations) and (self.plan.edited or self.replay.cost_eur <= simple_eur)

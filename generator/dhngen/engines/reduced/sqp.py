@@ -23,7 +23,8 @@ _ATTEMPTS = 12  # at one point, with ever smaller radii
 _CORRECTIONS = 2
 _LOOKED_BACK = 3
 _DAMPING = 0.01  # of a typical slope: well above the curvature of flat directions, and below that of the others
-_STALLED_STEPS, _STALLED_SHARE, _ROUGH_ITERATIONS = 3, 3e-3, 14
+# A rough search ends after so many steps that together gain less than this share, or else after so many in all.
+_STALLED_FAR, _STALLED_NEAR, _ROUGH_ITERATIONS = (3, 3e-3), (6, 3e-5), 14
 _NEAR, _HASTY_ATTEMPTS = 1e-4, 3  # a gain of this share, or so many failed steps, call for exact subproblems
 
 _log = logging.getLogger(__name__)
@@ -83,10 +84,10 @@ class Search:
 
     def _has_stalled(self, objectives: list[float]) -> bool:
         """The last steps gain little of all that has been gained. Near a solution, a few more usually prove it."""
-        moved, gained = np.ptp(objectives[-_STALLED_STEPS - 1 :]), max(np.ptp(objectives), abs(objectives[-1]) / 20)
-        share = _STALLED_SHARE * (1 if self._hasty and not self._request.warm else 0.01)
-        slow = moved < share * gained or self.iterations >= _ROUGH_ITERATIONS
-        return slow and len(objectives) > _STALLED_STEPS + 1
+        steps, share = _STALLED_FAR if self._hasty and not self._request.warm else _STALLED_NEAR
+        moved, gained = np.ptp(objectives[-steps - 1 :]), max(np.ptp(objectives), abs(objectives[-1]) / 20)
+        late = self.iterations >= _ROUGH_ITERATIONS and len(objectives) > _STALLED_FAR[0] + 1
+        return late or (moved < share * gained and len(objectives) > steps + 1)
 
     def _salvaged(self, earlier: list[Point]) -> Point:
         """Iterates miss the limits a little. The latest one that can be taken back inside them is the best plan."""
@@ -147,9 +148,11 @@ class Search:
         idle plant, leap to the edge of the trust region and spoil the step for those that do.
         """
         self._hasty &= far
-        if ratio < 0.75 and self._hasty:
+        if not self._hasty:
+            self._damping = 0.0
+        elif ratio < 0.75:
             self._damping = 2 * _DAMPING
-        elif ratio > 0.9 or not self._hasty:
+        elif ratio > 0.9:
             self._damping /= 3
 
     def _try(self, hessian: Sparse, step: Step, good: float) -> tuple[Step, Point | None]:

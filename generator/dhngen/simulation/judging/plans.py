@@ -8,7 +8,8 @@ from dhngen.simulation.judging.unavoidable import Hottest
 
 
 def replay_operation(operation: Operation, progress: Progress | None = None, hottest: Hottest | None = None) -> Replay:
-    network, schedule = operation.circuit.network, planned_schedule(operation)
+    """On the day of `hottest`, if that is given."""
+    network, schedule = (hottest or operation).circuit.network, planned_schedule(operation)
     return replay(network, schedule, operation.plant_heat_kw, hottest=hottest, progress=progress)
 
 
