@@ -19,7 +19,7 @@ import numpy as np
 import dhngen
 from benchmarks.towns import write_town
 
-SEEDS = range(1, 11)
+SEEDS = range(11, 21)  # the fit was developed on 1 to 10 and 101 to 110
 MOST = {"loss_percent": 10, "supply_k": 0.4, "flow_percent": 2, "lift_percent": 5}
 MOST_FALSE = 3
 

@@ -8,7 +8,6 @@ import numpy as np
 from dhngen.calibration.agreement import simulated_courses
 from dhngen.calibration.calibrated import Finding, Kind
 from dhngen.calibration.costs import YearlyCosts, mean_of
-from dhngen.calibration.fit.estimating import scatter
 from dhngen.calibration.fit.outcome import CERTAIN, Departure
 from dhngen.calibration.fit.returns import Habit
 from dhngen.calibration.fit.stages import Fitted
@@ -21,11 +20,11 @@ from dhngen.simulation.trace import Trace
 from dhngen.tables.errors import some
 
 _PIPE_FACTOR = 2.0  # times what the other pipes lose or resist, each against its record
-_WARMER_K, _WARMER_SCATTERS = 6.0, 1.5  # than the median consumer's return
+_WARMER_K = 6.0  # than the median consumer's return
 _ABOVE_RECORD_K = 3.0
 _LEAST_PEERS = 3
 _BYPASS_SHARE = 0.05  # of the consumer's mean flow
-_OFFSET = {"K": 1.0, "bar": 0.3}
+_OFFSET = {"K": 1.0, "bar": 0.5}
 _READS = {
     SUPPLY: "supply temperature sensor",
     RETURN: "return temperature sensor",
@@ -104,12 +103,11 @@ class _Judge:
         levels_c = np.array([habit.values[0] for habit in habits])
         for habit, level_c in zip(habits, levels_c.tolist(), strict=True):
             recorded_c = Habit.recorded(habit.consumer, habit.usual_c, self.fitted.weather).values[0]
-            usual_c, least_k, whom = recorded_c, _WARMER_K, "its record"
+            usual_c, whom = recorded_c, "its record"
             if len(habits) >= _LEAST_PEERS:
                 usual_c, whom = float(np.median(levels_c)), "the median consumer"
-                least_k = max(_WARMER_K, _WARMER_SCATTERS * scatter(levels_c))
             warmer_k, name = level_c - usual_c, habit.consumer.id
-            if warmer_k > max(least_k, CERTAIN * habit.uncertainty[0]) and level_c - recorded_c > _ABOVE_RECORD_K:
+            if warmer_k > max(_WARMER_K, CERTAIN * habit.uncertainty[0]) and level_c - recorded_c > _ABOVE_RECORD_K:
                 share = warmer_k / max(habit.usual_c - usual_c, warmer_k)
                 extra_kg_s = share * max(self._mean(name, "flow_kg_s") - habit.values[3], 0)
                 text = (

@@ -23,6 +23,7 @@ class Metering:
     plants_kw: Floats  # NaN in a gap of any plant that is logged
     metered_kw: Floats  # NaN where no meter tells
     weights: Floats  # of those that share the rest then, and else 0
+    coarse_steps: int = 0  # of these times, from one of the usual meter's readings to the next
 
     @property
     def lacking(self) -> np.ndarray:
@@ -39,7 +40,13 @@ class Metering:
         standing_kw = np.median(unexplained_kw[whole]) if whole.sum() > 0.1 * len(whole) else 0.0
         # In a gap of the plants' log, those who share draw as they do around it.
         total = self.weights.sum(axis=0)
-        return total * bridged((unexplained_kw - standing_kw) / np.where(total > 0, total, np.nan), 1.0)
+        ratio = bridged((unexplained_kw - standing_kw) / np.where(total > 0, total, np.nan), 1.0)
+        if self.coarse_steps > 1:
+            # What changes faster than the meters can tell belongs to all consumers, and those who share get their part.
+            hat = np.bartlett(2 * self.coarse_steps + 3)[1:-1]
+            slow = np.convolve(np.pad(ratio, self.coarse_steps, mode="edge"), hat / hat.sum(), "valid")
+            ratio = slow + (ratio - slow) * total / np.maximum(total + np.nansum(self.metered_kw, axis=0), 1e-9)
+        return total * ratio
 
     def notes(self, rest_kw: Floats) -> list[str]:
         excess = -rest_kw.clip(max=0).mean() / max(bridged(self.plants_kw, 0).mean(), 1e-9)
@@ -71,7 +78,7 @@ def metering(network: Network, log: Log, time_h: Floats, loss_kw: Floats) -> tup
     plants_kw = each_kw[logged].sum(axis=0) if logged.any() else each_kw[0]
     shape_kw = bridged(plants_kw, 1.0)
     shape_kw = shape_kw.clip(max(_LEAST_SHARE * shape_kw.mean(), 1e-9))
-    sensors = (log.sensor("consumers", consumer.id, HEAT) for consumer in network.consumers)
+    sensors = [log.sensor("consumers", consumer.id, HEAT) for consumer in network.consumers]
     metered_kw = np.array([_drawn_kw(sensor, time_h, shape_kw) for sensor in sensors])
     known = ~np.isnan(metered_kw)
     has_meter = known.any(axis=1)
@@ -86,7 +93,8 @@ def metering(network: Network, log: Log, time_h: Floats, loss_kw: Floats) -> tup
         weights[~has_meter] = share * shape_kw * sizes / np.where(total > 0, total, 1)
         if guessed and len(sizes) > 1:
             notes.append(f"With neither a meter, yearly_mwh nor a demand, these count as average: {some(guessed)}.")
-    return Metering(plants_kw, metered_kw, np.where(known, 0, weights)), notes
+    step_h = min(float(np.median([sensor.step_h for sensor in sensors if sensor] or 0)), _COARSE_H)
+    return Metering(plants_kw, metered_kw, np.where(known, 0, weights), round(step_h / (time_h[1] - time_h[0]))), notes
 
 
 def _drawn_kw(sensor: Sensor | None, time_h: Floats, shape_kw: Floats) -> Floats:

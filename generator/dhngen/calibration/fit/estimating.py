@@ -38,6 +38,7 @@ class Rows:
     sensor: Ints
     least_scatter: float  # what the model itself may be off in a row
     follows_changes: bool = True  # if the model's input is too rough for that, rows count by their level alone
+    doubt: Floats | float = 0.0  # an error of single rows, which their sensor's scatter does not show
 
 
 Model = Callable[[Floats], Rows]
@@ -132,7 +133,10 @@ def _whitening(miss: Floats, rows: Rows) -> Matrix:
         new = np.hypot(scatter(np.append(clipped[1:] - lasting * clipped[:-1], 0)), least)
         own[span], before[span] = 1 / new, -lasting / new
         own[span.start], before[span.start] = np.sqrt(1 - lasting**2) / new, 0
-    return sparse.diags_array([own, before[1:]], offsets=[0, -1], shape=(len(miss), len(miss)), format="csr")
+    trust = 1 / np.hypot(1, np.hypot(own, before) * rows.doubt)
+    return sparse.diags_array(
+        [trust * own, (trust * before)[1:]], offsets=[0, -1], shape=(len(miss), len(miss)), format="csr"
+    )
 
 
 def _linear_fit(

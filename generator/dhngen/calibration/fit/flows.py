@@ -7,8 +7,9 @@ from scipy.ndimage import uniform_filter1d
 
 from dhngen.calibration.following import first_hour
 from dhngen.logs.log import Log, Sensor
+from dhngen.logs.reading.quantities import FLOW, HEAT, RETURN, SUPPLY
 from dhngen.network.circuit import Circuit
-from dhngen.network.model import Floats, Ints
+from dhngen.network.model import Floats, Ints, Things, Water
 from dhngen.network.schedule import Schedule
 
 STEP_H = 1 / 6
@@ -57,6 +58,17 @@ def _course(sensor: Sensor | None, time_h: Floats) -> Floats:
     return np.full(len(time_h), np.nan) if sensor is None else sensor.at(time_h)
 
 
+def _flows_kg_s(log: Log, table: str, things: Things, time_h: Floats, water: Water) -> Floats:
+    """As measured, or else as heat and temperatures tell; NaN where neither does."""
+    flow_kg_s, heat_kw, supply_c, return_c = (
+        np.array([_course(log.sensor(table, thing.id, column), time_h) for thing in things])
+        for column in (FLOW, HEAT, SUPPLY, RETURN)
+    )
+    cooling_k = np.where(supply_c - return_c > _LEAST_COOLING_K, supply_c - return_c, np.nan)
+    implied_kg_s = np.where(heat_kw == 0, 0, heat_kw * 1000 / (water.heat_capacity_j_kgk * cooling_k))
+    return np.where(np.isnan(flow_kg_s) & np.isfinite(supply_c - return_c), implied_kg_s, flow_kg_s).clip(0)
+
+
 def _times(hours: float, junctions: int) -> tuple[Floats, Ints]:
     steps, weeks = max(int(hours / STEP_H + 1e-6), 1), int(np.clip(_MOST_STATES / junctions / _WEEK_STEPS, *_WEEKS))
     if steps <= weeks * _WEEK_STEPS:
@@ -77,7 +89,7 @@ def logged_flows(circuit: Circuit, schedule: Schedule, log: Log, arriving_c: Flo
     time_h = first_hour(network, log) + own_h
     supply_c, share, fixed_kg_s = schedule.at(own_h, network.plants.index(network.main_plant))
     demand_kw = network.demand_kw(own_h, consumers)
-    measured = np.array([_course(log.sensor("consumers", c.id, "mass_flow_kg_s"), time_h) for c in consumers]).clip(0)
+    measured = _flows_kg_s(log, "consumers", consumers, time_h, network.water)
     metered = np.isfinite(measured)
 
     sent_c = (share * supply_c).sum(axis=0)
@@ -92,7 +104,7 @@ def logged_flows(circuit: Circuit, schedule: Schedule, log: Log, arriving_c: Flo
     guess *= np.nan_to_num(ratio, nan=np.nanmedian(ratio) if expected.any() else 1)[:, None]
     flow_kg_s = np.where(metered, measured, guess)
 
-    plants = np.array([_course(log.sensor("plants", p.id, "mass_flow_kg_s"), time_h) for p in network.plants]).clip(0)
+    plants = _flows_kg_s(log, "plants", network.plants, time_h, network.water)
     total = np.where(np.isnan(plants).any(axis=0), flow_kg_s.sum(axis=0), plants.sum(axis=0))
     guessed, whole, wanted = (
         uniform_filter1d(each, _SMOOTHED_STEPS, mode="nearest").clip(1e-9)
@@ -104,7 +116,7 @@ def logged_flows(circuit: Circuit, schedule: Schedule, log: Log, arriving_c: Flo
 
     total, fixed = flow_kg_s.sum(axis=0), fixed_kg_s.sum(axis=0)
     plant_kg_s = fixed_kg_s * np.minimum(total / np.maximum(fixed, 1e-9), 1) + share * np.maximum(total - fixed, 0)
-    known = [np.isfinite(_course(log.sensor("plants", p.id, "supply_temperature_c"), time_h)) for p in network.plants]
+    known = [np.isfinite(_course(log.sensor("plants", p.id, SUPPLY), time_h)) for p in network.plants]
     return Flows(time_h, own_h, first, flow_kg_s, metered, demand_kw, plant_kg_s, supply_c, np.array(known))
 
 

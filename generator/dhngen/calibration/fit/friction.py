@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -22,6 +23,7 @@ _GAUGE_SPREAD, _GAUGE_WIDE = (0.05, 0.005), (2.0, 0.005)  # of its offset [bar],
 _MOMENTS, _MOST_PRESSURES = (100, 600), 200_000
 _FOLLOWS = 0.6  # a lift that correlates less with the consumers' need is not set by that
 _MOSTLY_METERED = 0.7  # of the flow; with less, the lift cannot tell a fault from a consumer that draws more
+_SOFTNESS = 0.15
 _NOTABLE = 0.05  # of the mean lift: a pipe that takes less beyond its due cannot be told from errors of the flows
 
 
@@ -35,7 +37,12 @@ def fit_friction(circuit: Circuit, flows: Flows, log: Log) -> Outcome:
         model = Pressures(circuit, flows, moments, gauges, by_need)
         prior, whole = _estimated(model, flows)
         if not by_need or _lift_follows(model, whole):
-            return _outcome(model, prior, whole)
+            outcome, worst = _outcome(model, prior, whole), model.worst_placed(model.state(whole.values)[2])
+            if flows.metered.any() and not flows.metered[worst].any():
+                unseen = f'Consumer "{circuit.consumers[worst].id}" seems to decide the lift, and has no flow meter.'
+                advice = "The lift is no more certain than its load, so a meter there would help most."
+                return replace(outcome, undetermined=(*outcome.undetermined, f"{unseen} {advice}"))
+            return outcome
     why = "the lift does not follow the flow, and the log has no other pressure"
     why = why if has_lift else "the log has no lift and no pressure"
     return Outcome(circuit.network, undetermined=(f"The roughness is left as recorded: {why}.",))
@@ -59,7 +66,9 @@ def _estimated(model: Pressures, flows: Flows) -> tuple[Prior, Estimate]:
     if np.average(flows.metered, weights=flows.consumer_kg_s + 1e-12) < _MOSTLY_METERED:
         unsure = slice(model.pipes.start if _at_plants_only(model) else model.pipes.stop, model.pipes.stop + 1)
         prior.wide[unsure] = prior.spread[unsure]
-    whole = estimate(model, prior)
+    # Who is worst placed by the records may not be so in truth, and the slopes by anyone else's pipes are 0.
+    usual = replace(prior, wide=prior.spread) if _at_plants_only(model) else prior
+    whole = estimate(model, prior, estimate(partial(model, softness=_SOFTNESS), usual).values)
     departing = [at for at in np.flatnonzero(whole.departs).tolist() if at < model.pipes.stop]
     notable = [at for at in departing if _is_notable(model, whole.values, at)]
     if notable == departing:

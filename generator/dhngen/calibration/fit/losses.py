@@ -5,6 +5,7 @@ A loss changes with the flow and a sensor's offset does not, which tells the two
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,15 @@ _FACTOR_SPREAD, _WALL_SPREAD = 0.6, 0.2
 _DETERMINED = 0.3  # of its prior's spread: a common value that stays less certain is left as recorded
 _PIPE_SPREAD, _PIPE_WIDE = 0.15, 5.0
 _GUESS_SPREAD = 0.3  # a flow that is off looks like a loss that is off
+_SLOW, _SLOW_SPREAD = 0.4, 2.0  # of its mean: a pipe's flow is then a small difference of large ones, and less sure
 OFFSET_SPREAD_K, OFFSET_WIDE_K = 0.3, 4.0
 LEAST_SCATTER_K = 0.02
 _LEAST_FACTOR, _WALL_STEP = 0.02, 0.02
 _OFFSET_ODDS = 2.0  # where either would do, a sensor is doubted before a pipe
+_SHAKES, _LASTING = (
+    4,
+    4.0,
+)  # trials with other flows; and how much more such an error counts, since it never averages out
 _SOME_METERS = 8  # from which their offsets tell how far off a meter is here
 # Why the loss and the walls stay open, without and with temperatures from the network.
 _LEFT = (
@@ -99,6 +105,22 @@ class _Supply:
         self.pipes = slice(_COMMON, _COMMON + len(self.streams.pipe_ids))
         self.plants = slice(self.pipes.stop, self.pipes.stop + len(self.network.plants))
 
+    @cached_property
+    def _doubt_k(self) -> Floats:
+        """How far each row moves with errors of the flows: far where streams meet, and water nearly stands."""
+        streams, readings, random = self.streams, self.readings, np.random.default_rng(0)
+        if not len(readings.sensor):
+            return np.zeros(0)
+        first_c, *others_c = (
+            readings.of_states @ passage_in(each, self.network).temperatures_c(streams.flows.supply_c)
+            for each in (streams, *(streams.shaken(random) for _ in range(_SHAKES)))
+        )
+        moved_k = np.array(others_c) - first_c
+        for one in np.unique(readings.sensor):  # what is the same at all times passes for an offset
+            own = readings.sensor == one
+            moved_k[:, own] -= np.median(moved_k[:, own], axis=1, keepdims=True)
+        return _LASTING * np.sqrt(np.mean(moved_k**2, axis=0))
+
     def with_values(self, values: Floats) -> Network:
         own, water = dict(zip(self.streams.pipe_ids, values[self.pipes], strict=True)), self.network.water
         wall_j_m3k = values[_WALL] * water.density_kg_m3 * water.heat_capacity_j_kgk
@@ -134,13 +156,15 @@ class _Supply:
         offsets = readings.offsets(len(values) - self.plants.stop)
         miss = readings.measured_c - readings.of_states @ states_c - offsets @ values[self.plants.stop :]
         slopes = sparse.csr_array(sparse.hstack([sparse.csr_array(by_factor), slopes, offsets]))
-        return Rows(miss, slopes, readings.sensor, LEAST_SCATTER_K)
+        return Rows(miss, slopes, readings.sensor, LEAST_SCATTER_K, doubt=self._doubt_k)
 
     def prior(self, factor: tuple[float, float], offset_spread_k: float) -> Prior:
         """The common factor comes with its spread."""
         guessed, water = guessed_shares(self.streams.circuit, self.streams.flows), self.network.water
         names, plants = self.streams.pipe_ids, len(self.network.plants)
         spread = np.hypot(_PIPE_SPREAD, [_GUESS_SPREAD * guessed[name] for name in names])
+        speeds = np.abs(self.streams.line_kg_s)
+        spread = np.hypot(spread, _SLOW_SPREAD * np.mean(speeds < _SLOW * speeds.mean(axis=1, keepdims=True), axis=1))
         per_m3 = max((pipe.wall_heat_capacity_j_mk / pipe.area_m2 for pipe in self.network.pipes), default=0)
         return Prior.of(
             (1, *factor, factor[1], _LEAST_FACTOR),

@@ -98,18 +98,33 @@ class Pressures:
     def lift_bar(self, bar: Floats) -> Floats:
         return bar[self._roots[0]] - bar[self._roots[1]]
 
-    def _worst_placed(self, bar: Floats) -> Floats:
-        """The draw, at each junction and moment, whose friction the lift follows: that of a consumer or other plant."""
-        circuit, draw = self.circuit, np.zeros(bar.shape)
+    def _spare_bar(self, bar: Floats) -> tuple[Ints, Ints, Floats]:
+        """Of consumers and then plants: their junctions on both sides, and the pressure that they have to spare."""
+        circuit = self.circuit
         to, back = (np.append(circuit.consumer_junctions(side), circuit.plant_junctions(side)) for side in SIDES)
         wanted_bar = [c.min_pressure_drop_bar for c in circuit.consumers] + [0] * len(self._plant_kg_s)
         spare_bar = bar[to] - bar[back] - np.array(wanted_bar)[:, None]
         spare_bar[len(circuit.consumers) :][self._plant_kg_s <= 0] = np.inf
-        worst, binds = spare_bar.argmin(axis=0), 1.0 * (spare_bar.min(axis=0) < 1e-6)
-        draw[to[worst], self._moments], draw[back[worst], self._moments] = binds, -binds
+        return to, back, spare_bar
+
+    def worst_placed(self, bar: Floats) -> int:
+        """The row of the consumer that most often has the least to spare."""
+        return int(np.bincount(self._spare_bar(bar)[2][: len(self.circuit.consumers)].argmin(axis=0)).argmax())
+
+    def _deciding(self, bar: Floats, softness: float) -> Floats:
+        """The draw, at each junction and moment, whose friction the lift follows: that of whoever is worst placed.
+
+        Those that come within about this share of the lift have a part in it.
+        """
+        (to, back, spare_bar), draw = self._spare_bar(bar), np.zeros(bar.shape)
+        least_bar = spare_bar.min(axis=0)
+        parts = np.exp((least_bar - spare_bar) / (softness * np.abs(self.lift_bar(bar)) + 1e-9))
+        parts *= (least_bar < 1e-6) / parts.sum(axis=0)
+        np.add.at(draw, to, parts)
+        np.subtract.at(draw, back, parts)
         return draw
 
-    def __call__(self, values: Floats) -> Rows:
+    def __call__(self, values: Floats, softness: float = 0.0) -> Rows:
         circuit, shares, errors = self.circuit, values[self.pipes], values[self.pipes.stop :].reshape(-1, 2)
         law, flow_kg_s, bar = self.state(values)
         loss_bar, lift_bar, measured_bar = (
@@ -119,7 +134,7 @@ class Pressures:
         )
         by_roughness = (self._friction(values[0] + _STEP, shares).loss_bar(flow_kg_s) - loss_bar) / _STEP
         by_share = loss_bar / (1 + shares[self.pipe_of_line, None])
-        worst, passing = self._worst_placed(bar), _Probe(circuit, law, flow_kg_s, self._roots)
+        worst, passing = self._deciding(bar, softness), _Probe(circuit, law, flow_kg_s, self._roots)
         # Errors of the flows tell more where much pressure is lost.
         weight = 1 / np.maximum(lift_bar / max(lift_bar.mean(), 1e-9), 0.5)
         misses, slopes = [], []

@@ -5,7 +5,7 @@ States are numbered junction by junction, and within each by time.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from dhngen.simulation.transport.pipework import Pipework, pipework_of
 BLOCK_H = 4.0  # readings are compared as means over so long, which is what their errors last
 _KNOWN = 0.98  # of the water at a sensor, so much must have entered at a measured temperature
 _LONGEST_STAY = round(96 / STEP_H)
+_SHAKE, _METER_SHAKE = 0.12, 0.015
 _NEGLIGIBLE = 1e-6
 
 
@@ -49,6 +50,19 @@ class Streams:
     @cached_property
     def line_kg_s(self) -> Floats:
         return np.ascontiguousarray(self.pipework.hydraulics.along_pipes(self.pipework.flows(*self._ends_kg_s)))
+
+    def shaken(self, random: np.random.Generator) -> "Streams":
+        """Others that are as likely: loops resist otherwise, and plants and unmetered consumers share otherwise."""
+        flows, lines = self.flows, self.circuit.lines
+        lengths_m = np.array([line.pipe.length_m for line in lines]) * random.lognormal(0, _SHAKE, len(lines))
+        others = tuple(replace(at, pipe=replace(at.pipe, length_m=m)) for at, m in zip(lines, lengths_m, strict=True))
+        guessed = flows.consumer_kg_s * ~flows.metered
+        shared = guessed * random.lognormal(0, _SHAKE, (len(guessed), 1))
+        shared *= guessed.sum(axis=0) / np.maximum(shared.sum(axis=0), 1e-12)
+        sent = flows.plant_kg_s * random.lognormal(0, _METER_SHAKE, (len(flows.plant_kg_s), 1))
+        sent *= flows.plant_kg_s.sum(axis=0) / np.maximum(sent.sum(axis=0), 1e-12)
+        flows = replace(flows, consumer_kg_s=np.where(flows.metered, flows.consumer_kg_s, shared), plant_kg_s=sent)
+        return Streams(replace(self.circuit, lines=others), flows, self.side)
 
     @property
     def states(self) -> int:

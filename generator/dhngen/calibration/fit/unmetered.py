@@ -26,10 +26,27 @@ from dhngen.calibration.fit.returns import (
     usual_supply_c,
 )
 from dhngen.calibration.fit.transport import Readings, Streams
-from dhngen.logs.log import Key, Log
+from dhngen.logs.log import Key, Log, Sensor
+from dhngen.logs.reading.quantities import FLOW, HEAT, SUPPLY
 from dhngen.network.circuit import Circuit
 
+_RUNNING = 0.1  # of a plant's mean flow
 _LEAST_METERS = 3  # from which the others are expected to be like them
+
+
+def _implied_returns(streams: Streams, log: Log) -> dict[Key, tuple[int, Sensor]]:
+    """What each plant's heat and flow say of its return. Their errors are others than those of its thermometer."""
+    network, found = streams.circuit.network, {}
+    for plant, junction in zip(network.plants, streams.pipework.outlets.tolist(), strict=True):
+        flow, heat, supply = (log.sensor("plants", plant.id, column) for column in (FLOW, HEAT, SUPPLY))
+        flow = flow and flow.where(flow.values > _RUNNING * flow.values.mean())
+        if flow and heat and supply and not heat.derived:
+            return_c = flow.beside(supply) - flow.beside(heat) * 1000 / (
+                network.water.heat_capacity_j_kgk * flow.values
+            )
+            if implied := replace(flow, values=return_c).where(np.isfinite(return_c)):
+                found[Key("plants", plant.id, HEAT)] = junction, implied
+    return found
 
 
 def fit_unmetered(
@@ -58,10 +75,12 @@ def fit_unmetered(
 
     streams = Streams(circuit, flows, "return")
     passage, sensors = passage_in(streams, network), temperature_sensors(streams, log)
+    if free.any():
+        sensors |= _implied_returns(streams, log)
     # Without the plants' supply temperatures, the return's level can still be told.
     inlet_known = arrivals.known if flows.supply_known.any() else np.ones(arriving_c.shape, dtype=bool)
     known = passage.known(inlet_known).reshape(-1, len(flows.time_h))
-    running = {p.id: row > 0.1 * row.mean() for p, row in zip(network.plants, flows.plant_kg_s, strict=True)}
+    running = {p.id: row > _RUNNING * row.mean() for p, row in zip(network.plants, flows.plant_kg_s, strict=True)}
     usable = [known[at] & (key.table != "plants" or running[key.id]) for key, (at, _) in sensors.items()]
     readings = Readings.of(streams, list(sensors.values()), usable)
     values, uncertainty, offsets = mean, spread, {}
