@@ -192,7 +192,7 @@ def test_the_guided_point_satisfies_the_emitted_model_with_nothing_fixed(variant
     day = network("reversing-link", {"time.step_s": 7200})
     with planner_of(day, variant=VARIANTS[variant]) as planner:
         found = planner.plan()
-        point = planner.model.files(planner.model.data, planner.model.values())["start.dat"]
+        point = planner.model.files(planner.model.data, planner.model.values())()["start.dat"]
     assert found.fixed_directions > 0
     assert found.operation.line_flow_kg_s.min() < -0.01
 

@@ -34,7 +34,6 @@ pytestmark = pytest.mark.slow
 
 CORRECTIONS = {
     "heat_correction(a,t)": 0.02,
-    "pump_factor(a,t)": 0.9,
     "storage_correction(t)": 0.01,
     "arrival_margin(c,t)": 2,
     "heat_margin(a,t)": 0.3,

@@ -141,15 +141,15 @@ def solve(
 
 def _gain(refinement: Refinement, best: Trial) -> dict[str, Any]:
     """Without a bare plan, for which the time may not have sufficed, its figures are None."""
-    bare, simple = refinement.bare, refinement.simple
+    (bare, replayed_eur, shortfall_k), simple = refinement.bare or (None, None, None), refinement.simple
     return {
         "rounds": refinement.rounds,
-        "shortfall_before_k": bare and bare.replay.worst_shortfall_k,
-        "cost_before_eur": bare and bare.plan.cost_eur,
-        "replayed_cost_before_eur": bare and bare.replay.cost_eur,
-        "extra_cost_eur": bare and best.plan.cost_eur - bare.plan.cost_eur,
-        "above_bare_eur": bare and best.replay.cost_eur - bare.plan.cost_eur,
-        "bare_ending": refinement.planner.ending(bare.plan) if bare else None,
+        "shortfall_before_k": shortfall_k,
+        "cost_before_eur": bare and bare.cost_eur,
+        "replayed_cost_before_eur": replayed_eur,
+        "extra_cost_eur": bare and best.plan.cost_eur - bare.cost_eur,
+        "above_bare_eur": bare and best.replay.cost_eur - bare.cost_eur,
+        "bare_ending": refinement.planner.ending(bare) if bare else None,
         "simple_cost_eur": simple and simple.cost_eur,
         "simple": refinement.fell_back,
     }

@@ -1,6 +1,6 @@
 """A variant and its data, rendered and loaded in an engine, with values as arrays over things and time points."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -180,13 +180,15 @@ class LoadedModel:
                 )
         return replace(self.data, series=tuple(series.values()))
 
-    def files(self, data: ModelData, start: Values) -> dict[str, str]:
+    def files(self, data: ModelData, start: Values) -> Callable[[], dict[str, str]]:
+        """Renders them when it is called. Until then it holds their values, but not this model and its engine."""
         series = [
             self._series(name, values)
             for name, values in start.items()
             if name not in self.variant.slack_variables and self._fits(name, values)
         ]
-        return ampl_files(data, complements=self.complements, start=series) | {"model.mod": self._text}
+        complements, text = self.complements, self._text
+        return lambda: ampl_files(data, complements=complements, start=series) | {"model.mod": text}
 
     def _series(self, name: str, values: Floats, default: Floats | None = None) -> TimeSeries:
         return TimeSeries(name, self.keys(name), values, default)

@@ -16,6 +16,16 @@ MOST_VIOLATED = 0.01
 # Raised weights can push a violation elsewhere. A later round is preferred only if it gains this much.
 WORTHWHILE = 0.999
 OUTWEIGHS = 100.0
+# Each margin of a refined model, with the slack that shows what it could not keep of it.
+MARGINS = {
+    "arrival_margin": "arrival_deficit",
+    "heat_margin": "reserve_excess",
+    "load_margin": "reserve_deficit",
+    "throughput_margin": "throughput_deficit",
+    "pump_margin": "pump_excess",
+    "pressure_margin": "pressure_excess",
+    "suction_margin": "pressure_deficit",
+}
 
 
 @dataclass(frozen=True)
@@ -122,3 +132,21 @@ def _raise_weights(model: LoadedModel, sizes: Values) -> None:
         if violated.any():
             weights = model.read(slack.weight_name, model.window)
             model.set_parameter(slack.weight_name, np.where(violated, WEIGHT_FACTOR, 1) * weights, model.window)
+
+
+def conceded(model: LoadedModel, possible: bool) -> Values:
+    """Each margin that a solved model misses, lowered by just that much, so that the optimum stays where it is.
+
+    On a day that is `possible`, even the consumers' own minimum gives way: the replay tells whether they are cold.
+    """
+    lowered = {}
+    for name in (name for name in MARGINS if name in model.outline):
+        asked, missed = model.read(name), model.read(MARGINS[name])
+        if name == "arrival_margin" and model.variant.has("valves"):
+            per_k = model.read("demand") / model.read("least_cooling")
+            missed = missed.clip(model.read("delivery_deficit") / np.maximum(per_k, 1e-12))
+        missed = missed if len(missed) == len(asked) else missed.max(axis=0)
+        given = missed if possible and name == "arrival_margin" else np.minimum(missed, asked.clip(0))
+        if given.max(initial=0) > FEASIBILITY_TOLERANCE:
+            lowered[name] = asked - given
+    return lowered

@@ -1,5 +1,6 @@
 """From a circuit to a plan: the stationary start, instantaneous control or a guide, then the whole horizon."""
 
+import gc
 import math
 import time
 from collections.abc import Mapping
@@ -51,14 +52,18 @@ class Planner:
 
     def refine_model(self, circuit: Circuit, point: Values) -> None:
         """Goes on from that point with the model of a refined plan, on this circuit's cells."""
-        values, old = dict(point), self.model
+        values, coarse, variant, held = dict(point), self.model.circuit, self.model.variant, self.model.held
         self.close()
+        # A large network has no memory to spare for the bare model.
+        del self.engine, self.model, self.runner.model
+        self.settings.compiled.clear()
+        gc.collect()
         self.engine = open_engine(self.settings.engine, self.settings.compiled)
-        self.model = self.runner.model = self._loaded(circuit, old.variant.using(frozenset({"refined"})))
-        if not old.variant.from_paper:
-            values["pipe_temperature"] = values["pipe_temperature"][_holding_cells(old.circuit, circuit)]
+        self.model = self.runner.model = self._loaded(circuit, variant.using(frozenset({"refined"})))
+        if not variant.from_paper:
+            values["pipe_temperature"] = values["pipe_temperature"][_holding_cells(coarse, circuit)]
         self.model.restore(values)
-        self.model.hold(old.held)
+        self.model.hold(held)
 
     def close(self) -> None:
         self.engine.close()

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -139,7 +138,7 @@ class Runner:
             operation, model.variant.has("valves"), -model.read("arrival_margin") if refined else None
         ) + slack_violations(model, slack_sizes(model))
         status = "infeasible" if violations else "optimal" if outcome.optimal and attempt.holds else "feasible"
-        files, edited = partial(model.files, data, start), bool(model.edit and model.edit.names)
+        files, edited = model.files(data, start), bool(model.edit and model.edit.names)
         return Plan(status, operation, attempt, violations, fixed, files, model.own_variables(), edited, model.values())
 
     def _without_steering(self, attempt: Attempt) -> Attempt:

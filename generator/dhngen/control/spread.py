@@ -29,7 +29,7 @@ def hardened(refinement: Refinement, plain: Trial) -> Trial:
     trial = refinement.replayed(plain.plan, plain.parameters, plain.round)
     if plain.round and not trial.true and not planner.runner.time_is_up:
         planner.model.restore(plain.plan.point)
-        refinement.search(corrected(replace(trial, round=1)), plain.turnover_eur)
+        refinement.search(corrected(replace(trial, round=1)), plain.plan.operation.turnover_eur)
     return refinement.best or trial
 
 

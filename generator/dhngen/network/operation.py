@@ -7,7 +7,7 @@ import numpy as np
 from dhngen.network.circuit import Circuit, usual_shares
 from dhngen.network.model import Floats, Network
 from dhngen.network.plants import per_plant, power_prices, start_costs_eur
-from dhngen.network.points import at_points
+from dhngen.network.points import at_points, planned_available_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +81,23 @@ class Operation:
         """All that is paid or earned, source by source. The cost itself may be near zero, where power is sold."""
         heat_eur_h = self.heat_prices * self.source_heat_kw / 1000
         return self.over_the_day(np.abs(np.vstack([heat_eur_h, self.cost_eur_h - heat_eur_h.sum(axis=0)])))
+
+    @property
+    def allowed(self) -> np.ndarray:
+        """Where a source is not switched off."""
+        return (self.on > 0) | np.array([[not source.switched] for source in self.circuit.network.sources])
+
+    @property
+    def least_kw(self) -> Floats:
+        """That each source must give while it is on."""
+        return self.on * np.array([[source.min_heat_kw] for source in self.circuit.network.sources])
+
+    @property
+    def capacity_kw(self) -> Floats:
+        """Of each plant: its sources that are not switched off, and what its tanks give."""
+        network = self.circuit.network
+        sources_kw = network.by_plant(np.where(self.allowed, planned_available_kw(network), 0))
+        return sources_kw + network.by_plant((-self.charge_kw).clip(0), network.stores)
 
     @property
     def share(self) -> Floats:

@@ -3,6 +3,7 @@
 from contextlib import closing
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,11 +14,15 @@ from dhngen.control.planner import Planner
 from dhngen.control.refinement import bounds, corrections
 from dhngen.control.refinement.loop import Refinement
 from dhngen.control.refinement.preparation import weights
+from dhngen.control.refinement.trials import Trial
 from dhngen.control.settings import Settings
 from dhngen.network.circuit import build_circuit
 from dhngen.network.model import Series
+from dhngen.network.schedule import Schedule
 from dhngen.simulation.judging.plans import planned_schedule
 from dhngen.simulation.judging.replay import replay
+from dhngen.simulation.sampling import operation_of
+from simulation_networks import network_of, pipe, plant, tap
 from support import FAULTS
 
 
@@ -29,7 +34,7 @@ def first_trial(name, *overrides):
         refinement, bare = Refinement(planner), planner.plan()
         trial = refinement.replayed(bare, {})
         first = refinement._prepared(trial.replay, bare.point)
-        return refinement._solved(first, weights(planner.model, trial.turnover_eur, 1), 1)
+        return refinement._solved(first, weights(planner.model, bare.operation.turnover_eur, 1), 1)
 
 
 def followed_in(trial, day):
@@ -43,9 +48,8 @@ def test_the_balances_give_the_model_the_energies_of_the_replay():
     more = Series(day.demand.time_h, {name: 1.1 * kw for name, kw in day.demand.columns.items()})
     trial = followed_in(trial, replace(day, demand=more))
     found, trace = corrections.balances(trial), trial.replay.trace
-    heat_kw, pump_kw = plan.plant_heat_kw + 1000 * found["heat_correction"], plan.pump_kw * found["pump_factor"]
+    heat_kw = plan.plant_heat_kw + 1000 * found["heat_correction"]
     assert plan.over_the_day(heat_kw) == pytest.approx(trace.energy_kwh(trace.plant_heat_kw), rel=1e-3)
-    assert plan.over_the_day(pump_kw) == pytest.approx(trace.energy_kwh(trace.plant_pump_kw), rel=1e-3)
     assert plan.over_the_day(heat_kw) > 1.05 * plan.over_the_day(plan.plant_heat_kw)
     stored_kwh = plan.stored_heat_kwh + 1000 * found["storage_correction"][0]
     assert stored_kwh[-1] - stored_kwh[0] == pytest.approx(trial.replay.stored_change_kwh)
@@ -110,3 +114,22 @@ def test_without_margins_on_breaches_a_cheap_plant_cannot_be_used(monkeypatch):
     found = corrections.breach_margins
     monkeypatch.setattr(corrections, "breach_margins", lambda trial: {n: 0 * m for n, m in found(trial).items()})
     assert not holds_unaided(day)
+
+
+def test_a_plant_whose_pipe_goes_cold_keeps_a_trickle():
+    """The second plant stands at the end of a pipe of its own, and starts after eight hours."""
+    pipes = [pipe("PA", 200, 0.08), pipe("QA", 300, 0.04, heat_transfer_w_m2k=3)]
+    plants = [plant("P", initial_supply_temperature_c=90.0), plant("Q", main=False, initial_supply_temperature_c=90.0)]
+    day = network_of(pipes, [tap("A")], plants, {"A": [200] * 13}, horizon_h=12)
+    late = 0.6 * (day.time.points_h >= 8)
+    schedule = Schedule(day.time.points_h, np.full((2, len(late)), 90.0), np.array([1 - late, late]))
+    followed = replay(day, schedule)
+    plan = SimpleNamespace(operation=operation_of(followed.trace, followed.dispatch))
+    trial = Trial(plan, followed, {"least_share": 0 * schedule.share, "most_share": 1 + 0 * schedule.share}, round=1)
+    found = bounds.share_ranges(trial)
+    assert followed.worst_shortfall_k > 3
+    assert found["least_share"][1] == pytest.approx(0.03 * (late == 0))
+    assert found["most_share"][1] == pytest.approx(late + 0.1)
+    trickling = np.maximum(late, found["least_share"][1])
+    cured = replay(day, replace(schedule, share=np.array([1 - trickling, trickling])))
+    assert cured.worst_shortfall_k < followed.worst_shortfall_k / 2

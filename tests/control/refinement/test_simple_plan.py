@@ -8,8 +8,8 @@ import pytest
 import dhngen
 from control.plans import network
 from dhngen.control.planner import Planner
-from dhngen.control.refinement.simple_plan import simple_replay
 from dhngen.control.runner import Runner
+from dhngen.control.start.simple_plan import simple_replay
 from dhngen.modeling.render import data_text
 from dhngen.network.circuit import build_circuit
 from dhngen.results.edits import unsigned

@@ -131,4 +131,4 @@ def _memory_of(trial: Trial, sized_kg_s: float | None = None) -> Memory | None:
     lines = {line.name: (line.sign, line.cells) for line in operation.circuit.lines}
     parameters = {name: learnt[name] for name in LEARNT if name in learnt}
     flow_kg_s = max(float(operation.plant_flow_kg_s.sum(axis=0).mean()), 1e-3)
-    return Memory(lines, sized_kg_s or flow_kg_s, flow_kg_s, trial.turnover_eur, trial.plan.point, parameters)
+    return Memory(lines, sized_kg_s or flow_kg_s, flow_kg_s, operation.turnover_eur, trial.plan.point, parameters)

@@ -16,7 +16,7 @@ from dhngen.simulation.judging.unavoidable import hottest_supply_c
 def supply_floors(trial: Trial) -> Values:
     """Water that arrived cold must leave its plant warmer, by as much as it lacked. No other gets much colder."""
     supply_c, network = trial.plan.operation.supply_temperature_c, trial.plan.operation.circuit.network
-    time_h, change_k = network.time.points_h, np.full(supply_c.shape, -tuning.FIRST_RADIUS_K * trial.reach**2)
+    time_h, change_k = network.time.points_h, np.full(supply_c.shape, -tuning.FIRST_RADIUS_K / 4 ** (trial.round - 1))
     for short_k, origins in trial.cold_spells:
         needed_k = (short_k + trial.tolerated_k) / max(sum(origin.effect for origin in origins), 0.5)
         for origin in (origin for origin in origins if origin.effect):
@@ -31,16 +31,16 @@ def share_ranges(trial: Trial) -> Values:
     if "most_share" not in trial.parameters:
         return {}
     circuit, share = trial.replay.trace.circuit, trial.plan.operation.share
-    main, radius = circuit.network.plants.index(circuit.network.main_plant), tuning.FIRST_SHARE_RADIUS * trial.reach
-    least, most = trial.parameters["least_share"], trial.parameters["most_share"]
-    most = np.minimum(most, share + max(radius, tuning.TRICKLE_SHARE)) if trial.round else most.copy()
+    main = circuit.network.plants.index(circuit.network.main_plant)
+    radius = max(tuning.FIRST_SHARE_RADIUS / 2 ** (trial.round - 1), tuning.TRICKLE_SHARE) if trial.round else 1
+    least, most = trial.parameters["least_share"], np.minimum(trial.parameters["most_share"], share + radius)
     stood = {max(origin.slowest for origin in origins)[1]: k for k, origins in trial.cold_spells[::-1] if origins}
     for line, short_k in stood.items():
         # Warmer water is the cheaper remedy, unless a trickle through a plant will do.
         curable_k = tuning.LARGEST_MARGIN_K if circuit.lines[line].one_way and trial.round else tuning.LARGEST_RISE_K
         if line >= 0 and short_k > (curable_k if trial.round < tuning.STUBBORN_ROUNDS else tuning.SLUG_K):
             wanted = _keeping_it_moving(trial, line, main)
-            least = np.where(wanted > share, np.maximum(least, wanted), np.minimum(least, wanted))
+            least = np.where(wanted < share, np.minimum(least, wanted), np.maximum(least, wanted * (wanted > share)))
             most = np.where(wanted < share, np.minimum(most, wanted), most)
     most[main] = 1
     return {"least_share": least / least.sum(axis=0).clip(1), "most_share": np.maximum(most, least)}
@@ -55,7 +55,7 @@ def _keeping_it_moving(trial: Trial, line: int, main: int) -> Floats:
     operation, trace = trial.plan.operation, trial.replay.trace
     share, by_plant = operation.share, trace.circuit.flows_by_plant()[line]
     flow = trace.line_flow_kg_s[line] / np.maximum(trace.plant_flow_kg_s[:, trace.points].sum(axis=0), 1e-9)
-    room = (trial.capacity_kw / np.maximum(operation.plant_heat_kw.sum(axis=0), 1e-9) - share).clip(0, 1)
+    room = (operation.capacity_kw / np.maximum(operation.plant_heat_kw.sum(axis=0), 1e-9) - share).clip(0, 1)
     for way in (np.sign(np.median(flow)) or 1, np.sign(by_plant[main])):
         slope = way * (by_plant - by_plant[main])[:, None]  # of the flow that way, by each share
         lacking = (np.clip(trial.round, 1, 2) * tuning.TRICKLE_SHARE - way * flow).clip(0)

@@ -8,26 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from dhngen.control.loaded_model import LoadedModel, Values
+from dhngen.control.penalty import MARGINS
 from dhngen.control.refinement import tuning
 from dhngen.control.refinement.bounds import share_ranges, supply_floors
 from dhngen.control.refinement.trials import Trial
-from dhngen.engines.interface import FEASIBILITY_TOLERANCE
 from dhngen.network.model import Floats
 from dhngen.network.operation import Operation
 from dhngen.network.points import at_points, planned_available_kw
-from dhngen.simulation.trace import Trace, between
+from dhngen.simulation.trace import between
 
-# Each margin, with the slack that shows what the model could not keep of it.
-_MARGINS = {
-    "arrival_margin": "arrival_deficit",
-    "heat_margin": "reserve_excess",
-    "load_margin": "reserve_deficit",
-    "throughput_margin": "throughput_deficit",
-    "pump_margin": "pump_excess",
-    "pressure_margin": "pressure_excess",
-    "suction_margin": "pressure_deficit",
-}
-LEARNT = ("storage_correction", "heat_correction", "pump_factor", "source_margin", "ramp_margin", *_MARGINS)
+LEARNT = ("storage_correction", "heat_correction", "source_margin", "ramp_margin", *MARGINS)
 
 
 def uncorrected(model: LoadedModel) -> Values:
@@ -41,41 +31,57 @@ def corrected(trial: Trial) -> Values:
     asked = [arrival_margins(day) | breach_margins(day, trial) | supply_floors(day) for day in days]
     asked += [trial.parameters] * (trial.round > 1)
     margins = {name: np.max([each[name] for each in asked], axis=0) for name in asked[0]}
-    return balances(trial) | margins | share_ranges(max(days, key=lambda day: day.short_k.max(initial=0)))
-
-
-def conceded(model: LoadedModel, possible: bool) -> Values:
-    """Each margin that a solved model misses, lowered by just that much, so that the optimum stays where it is.
-
-    On a day that is `possible`, even the consumers' own minimum gives way: the replay tells whether they are cold.
-    """
-    lowered = {}
-    for name in (name for name in _MARGINS if name in model.outline):
-        asked, missed = model.read(name), model.read(_MARGINS[name])
-        if name == "arrival_margin" and model.variant.has("valves"):
-            per_k = model.read("demand") / model.read("least_cooling")
-            missed = missed.clip(model.read("delivery_deficit") / np.maximum(per_k, 1e-12))
-        missed = missed if len(missed) == len(asked) else missed.max(axis=0)
-        given = missed if possible and name == "arrival_margin" else np.minimum(missed, asked.clip(0))
-        if given.max(initial=0) > FEASIBILITY_TOLERANCE:
-            lowered[name] = asked - given
-    return lowered
+    return balances(trial) | margins | share_ranges(max(days, key=lambda day: day.broken))
 
 
 def balances(trial: Trial) -> Values:
-    """The model is to need the heat and the pump power that the replay needs, and to store as much."""
+    """The model is to need the heat that the replay needs, to take it from the same sources, and to store as much.
+
+    The heat gets an offset in proportion to the plant's share. A factor would be a false price, for the plan to chase.
+    """
     used, plan, trace = trial.parameters, trial.plan.operation, trial.replay.trace
-    stored_kwh = trace.stored_heat_kwh[trace.points] - plan.stored_heat_kwh
-    source_kw, heat_kw, pump_kw = _fitted_kw(trial)
-    # A factor on the heat would be a false price, which the plan would chase from point to point.
+    network, stored_kwh = plan.circuit.network, trace.stored_heat_kwh[trace.points] - plan.stored_heat_kwh
+    planned_kw = between(trace.along(plan.source_heat_kw)) if trial.switched is None else trial.switched.heat_kw
+    fitted_kw = plan.source_heat_kw + trace.mean_near_points(trial.replay.dispatch.heat_kw - planned_kw)
+    # What a source on its ramp gains within a step, no dearer one need make up.
+    reach_kw = np.array([[source.ramp_kw_h * network.time.step_s / 3600] for source in network.sources])
+    rise = np.pad(np.diff(plan.source_heat_kw) / (reach_kw + 1e-9), ((0, 0), (1, 1)))
+    held = ((rise[:, :-1] > 0.999) | (rise[:, 1:] < -0.999)) & _helped(plan, plan.source_heat_kw)
+    source_kw = _not_negative(fitted_kw).clip(max=np.where(held, plan.source_heat_kw, np.inf))
     own_kw = plan.plant_heat_kw - 1000 * used["heat_correction"] * plan.share
-    factor = _factor(np.ones(own_kw.shape), own_kw, heat_kw)
+    most_kw = tuning.LARGEST_CORRECTION * own_kw.clip(0) * (plan.share > tuning.TRICKLE_SHARE / 2)
+    more_kw = (trial.heat_kw + network.by_plant(source_kw - fitted_kw) - own_kw).clip(-most_kw, most_kw)
     return {
         "storage_correction": used["storage_correction"] + (stored_kwh - stored_kwh[0]) / 1000,
-        "heat_correction": (factor - 1) * own_kw / plan.share.clip(1e-9) / 1000,
-        "pump_factor": _factor(used["pump_factor"], plan.pump_kw, pump_kw),
+        "heat_correction": more_kw / plan.share.clip(1e-9) / 1000,
         "source_margin": _source_margin(trial, source_kw),
     }
+
+
+def _not_negative(values: Floats) -> Floats:
+    """Where a source stops within a step, its fit dips below zero. The points beside that one make up for it."""
+    kept = np.pad(values.clip(0), ((0, 0), (1, 1)))
+    lost = np.pad(values.clip(max=0) / np.maximum(kept[:, :-2] + kept[:, 2:], 1e-9), ((0, 0), (1, 1)))
+    return kept[:, 1:-1] * (1 + lost[:, :-2] + lost[:, 2:]).clip(0)
+
+
+def _source_margin(trial: Trial, heat_kw: Floats) -> Floats:
+    """Heat ripples between the time points. Where that calls on a dearer source, a cheap one counts as smaller."""
+    plan, used = trial.plan.operation, trial.parameters["source_margin"]
+    network, most_kw, helped = plan.circuit.network, planned_available_kw(plan.circuit.network), _helped(plan, heat_kw)
+    # The replay's sharing of the plan's own heat knows of no margin, so what the last one took is not lost twice.
+    heat_kw = np.maximum(heat_kw + 1000 * used * helped * (trial.switched is not None), plan.least_kw)
+    unused = np.where(np.isfinite(most_kw) & plan.allowed, most_kw - heat_kw, 0).clip(0) / 1000
+    if network.state is not None:
+        unused[[np.isfinite(source.ramp_kw_h) for source in network.sources], :2] = 0  # their start is given
+    return np.where(helped, unused, np.minimum(unused, used))
+
+
+def _helped(plan: Operation, heat_kw: Floats) -> np.ndarray:
+    """Where a dearer source of the same plant gives more than it must."""
+    plants, prices = plan.circuit.network.plant_rows(plan.circuit.network.sources)[:, None], plan.heat_prices
+    dearer = (plants[:, None] == plants) & (prices[:, None] < prices)
+    return (dearer * (heat_kw - plan.least_kw).clip(0)).sum(axis=1) > 1e-4 * heat_kw + 1e-6
 
 
 def arrival_margins(trial: Trial) -> Values:
@@ -95,13 +101,13 @@ def breach_margins(trial: Trial, forecast: Trial | None = None) -> Values:
     If the trial is of a day with other demand, the model follows the `forecast`, and the distance covers that too.
     """
     used, plan, trace = trial.parameters, trial.plan.operation, trial.replay.trace
-    network, (_, heat_kw, pump_kw) = plan.circuit.network, _fitted_kw(forecast or trial)
+    network, heat_kw = plan.circuit.network, (forecast or trial).heat_kw
     plants, spare, margins = [plant.id for plant in network.plants], trial.round * tuning.SPARE_SHARE, {}
     lowest_bar, highest_bar = trace.junction_pressure_range_bar
 
     def above(replayed: Floats, planned: Floats) -> Floats:
         """Over the plan's lines. Beside a point at which a plant is off, the next one must make all the room."""
-        beyond, weight = replayed + spare * abs(replayed) - trace.along(planned), np.minimum(trial.capacity_kw, 1)
+        beyond, weight = replayed + spare * abs(replayed) - trace.along(planned), np.minimum(plan.capacity_kw, 1)
         return weight * trace.worst_near_points(beyond / trace.along(weight).clip(0.25), 1.0)
 
     def keep(name: str, limit: str, ids: Sequence[str | None], margin: Floats) -> None:
@@ -112,7 +118,7 @@ def breach_margins(trial: Trial, forecast: Trial | None = None) -> Values:
 
     keep("heat_margin", "max_heat_kw", plants, above(trace.plant_heat_kw, heat_kw) / 1000)
     keep("load_margin", "min_heat_kw", plants, above(-trace.plant_heat_kw, -heat_kw) / 1000)
-    keep("pump_margin", "max_pump_kw", plants, above(trace.plant_pump_kw, pump_kw) / 1000)
+    keep("pump_margin", "max_pump_kw", plants, above(trace.plant_pump_kw, plan.pump_kw) / 1000)
     keep("throughput_margin", "min_flow_kg_s", plants, above(-trace.plant_flow_kg_s, -plan.plant_flow_kg_s))
     keep("pressure_margin", "max_pressure_bar", [None], (1 + spare) * highest_bar.max(0) - plan.pressure_bar.max(0))
     keep("suction_margin", "min_pressure_bar", [None], (1 + spare) * plan.pressure_bar.min(0) - lowest_bar.min(0))
@@ -127,70 +133,3 @@ def breach_margins(trial: Trial, forecast: Trial | None = None) -> Values:
 def _with_neighbours(values: Floats) -> Floats:
     padded = np.pad(values, ((0, 0), (1, 1)))
     return np.max([padded[:, :-2], values, padded[:, 2:]], axis=0)
-
-
-def _fitted_kw(trial: Trial) -> tuple[Floats, Floats, Floats]:
-    """The replay's heat of sources and plants, and its pump power, as values at the time points."""
-    plan, trace = trial.plan.operation, trial.replay.trace
-    planned_kw = between(trace.along(plan.source_heat_kw)) if trial.switched is None else trial.switched.heat_kw
-    fitted_kw = plan.source_heat_kw + trace.mean_near_points(trial.replay.dispatch.heat_kw - planned_kw)
-    source_kw = _not_negative(fitted_kw)
-    source_kw = np.where(_held_by_ramp(plan), np.minimum(source_kw, plan.source_heat_kw), source_kw)
-    heat_kw = _fitted(trace, plan.plant_heat_kw, trace.plant_heat_kw)
-    heat_kw += plan.circuit.network.by_plant(source_kw - fitted_kw)
-    return source_kw, heat_kw, _fitted(trace, plan.pump_kw, trace.plant_pump_kw)
-
-
-def _fitted(trace: Trace, planned: Floats, replayed: Floats) -> Floats:
-    """Values at the time points whose lines have the replay's integral near each point."""
-    return planned + trace.mean_near_points(between(replayed - trace.along(planned)))
-
-
-def _not_negative(values: Floats) -> Floats:
-    """Where a source stops within a step, its fit dips below zero. The points beside that one make up for it."""
-    kept = np.pad(values.clip(0), ((0, 0), (1, 1)))
-    lost = np.pad(values.clip(max=0) / np.maximum(kept[:, :-2] + kept[:, 2:], 1e-9), ((0, 0), (1, 1)))
-    return kept[:, 1:-1] * (1 + lost[:, :-2] + lost[:, 2:]).clip(0)
-
-
-def _held_by_ramp(plan: Operation) -> np.ndarray:
-    """Where a source would give more but for its ramp. What it gains within a step, no dearer source need make up."""
-    network = plan.circuit.network
-    reach_kw = np.array([[source.ramp_kw_h * network.time.step_s / 3600] for source in network.sources])
-    rise = np.pad(np.diff(plan.source_heat_kw) / (reach_kw + 1e-9), ((0, 0), (1, 1)))
-    return ((rise[:, :-1] > 0.999) | (rise[:, 1:] < -0.999)) & _helped(plan, plan.source_heat_kw)
-
-
-def _helped(plan: Operation, heat_kw: Floats) -> np.ndarray:
-    """Where a dearer source of the same plant gives more than it must."""
-    network, prices = plan.circuit.network, plan.heat_prices
-    chosen_kw = (heat_kw - _least_kw(plan)).clip(0)
-    plants = np.array([[source.plant] for source in network.sources], dtype=object)
-    dearer_kw = [
-        (chosen_kw * ((plants == plant) & (prices > own))).sum(axis=0)
-        for plant, own in zip(plants, prices, strict=True)
-    ]
-    return np.array(dearer_kw) > 1e-4 * heat_kw + 1e-6
-
-
-def _least_kw(plan: Operation) -> Floats:
-    return plan.on * np.array([[source.min_heat_kw] for source in plan.circuit.network.sources])
-
-
-def _factor(used: Floats, planned: Floats, replayed: Floats) -> Floats:
-    """A factor, unlike an offset, asks nothing of a plant that stands still."""
-    running = planned > 0.02 * planned.max(axis=1, keepdims=True, initial=1e-9)
-    return np.clip(np.divide(used * replayed, planned, out=np.ones(used.shape), where=running), 0.7, 1.4)
-
-
-def _source_margin(trial: Trial, heat_kw: Floats) -> Floats:
-    """Heat ripples between the time points. Where that calls on a dearer source, a cheap one counts as smaller."""
-    plan, network = trial.plan.operation, trial.plan.operation.circuit.network
-    most_kw = planned_available_kw(network)
-    if trial.switched is not None:  # its sharing knew of no margin, so what the last one took is not lost twice
-        heat_kw = heat_kw + 1000 * trial.parameters["source_margin"] * _helped(plan, heat_kw)
-    off = (plan.on == 0) & np.array([[source.switched] for source in network.sources])
-    unused = np.where(np.isfinite(most_kw) & ~off, most_kw - np.maximum(heat_kw, _least_kw(plan)), 0).clip(0) / 1000
-    if network.state is not None:
-        unused[[np.isfinite(source.ramp_kw_h) for source in network.sources], :2] = 0  # their start is given
-    return np.where(_helped(plan, heat_kw), unused, np.minimum(unused, trial.parameters["source_margin"]))

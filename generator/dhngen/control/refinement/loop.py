@@ -5,14 +5,15 @@ import time
 from dataclasses import replace
 
 from dhngen.control.loaded_model import Values
+from dhngen.control.penalty import conceded
 from dhngen.control.planner import Planner
 from dhngen.control.refinement import tuning
 from dhngen.control.refinement.bounds import share_ranges
-from dhngen.control.refinement.corrections import conceded, corrected, uncorrected
+from dhngen.control.refinement.corrections import corrected, uncorrected
 from dhngen.control.refinement.preparation import by_residence_time, first_floors_c, weights
-from dhngen.control.refinement.simple_plan import simple_replay
 from dhngen.control.refinement.trials import Trial
 from dhngen.control.runner import Plan
+from dhngen.control.start.simple_plan import simple_replay
 from dhngen.engines.interface import EngineError
 from dhngen.simulation.judging.plans import replay_operation
 from dhngen.simulation.judging.replay import Replay
@@ -31,7 +32,7 @@ class Refinement:
         self.other_days: list[Hottest] = []  # on which a plan is to hold too
         self.rounds, self.replay_seconds, self.failure = 0, 0.0, ""
         self.possible, self.fell_back = True, False
-        self.bare: Trial | None = None
+        self.bare: tuple[Plan, float, float] | None = None  # with its replay's cost and worst shortfall
         self.best: Trial | None = None
         self.simple: Replay | None = None
         self.rejected: Plan | None = None  # the first that only the finer model finds impossible
@@ -49,10 +50,11 @@ class Refinement:
                 raise
         else:
             runner.deadline, self.possible = settings.deadline, bool(self.simple) or not plan.violations
-            self.bare = bare = self.replayed(plan, {})
+            self.replayed(plan, {})
             if (self.possible or {each.limit for each in plan.violations} <= _MENDABLE) and not runner.time_is_up:
-                first = self._prepared(bare.replay, plan.point)
-                self.search(first | share_ranges(replace(bare, parameters=first)), bare.turnover_eur)
+                self.search(self._first_parameters(), plan.operation.turnover_eur)
+                if not (self.best and self.best.true and self._accepts(self.best)):
+                    self.replayed(plan, {})
         if self.simple is not None and not (self.best and self.best.beats(self.simple)):
             self._fall_back(self.simple)
         if self.best is None:
@@ -82,6 +84,7 @@ class Refinement:
         replay, *others = (replay_operation(plan.operation, tell, day) for day in days)
         self.replay_seconds += time.perf_counter() - began
         trial = Trial(plan, replay, parameters, round_, self._followed_h, tuple(others))
+        self.bare = self.bare or (None if round_ else (plan, replay.cost_eur, replay.worst_shortfall_k))
         if round_ and not self._accepts(trial):
             self.rejected = self.rejected or plan
         self.best = min(filter(None, (self.best, trial)), key=self._preference)
@@ -94,6 +97,13 @@ class Refinement:
         """Of equals, one that the model accepts, and that is calm, as a bare plan is not."""
         unfit = not (self._safe or self._accepts(trial))
         return unfit, trial.rank[:-1], bool(trial.plan.violations), not trial.round, trial.rank[-1]
+
+    def _first_parameters(self) -> Values:
+        """From the bare trial, which is then let go: a large network has no memory to spare for its replay."""
+        bare, self.best = self.best, None
+        assert bare is not None
+        first = self._prepared(bare.replay, bare.plan.point)
+        return first | share_ranges(replace(bare, parameters=first))
 
     def _prepared(self, replay: Replay, point: Values) -> Values:
         circuit, variant = self.planner.model.circuit, self.planner.model.variant

@@ -24,7 +24,7 @@ def notes_on(refinement: Refinement, best: Trial) -> Iterator[str]:
     elif best.replay.breaches:
         limits = " and ".join(dict.fromkeys(breach.limit for breach in best.replay.breaches))
         yield f"No plan was found whose replay keeps {limits}. {kept}. Allow more there, or try a shorter --step."
-    elif best is refinement.bare and refinement.failure:
+    elif not best.round and refinement.failure:
         yield f"The refinement failed, and the bare plan was kept; try another --solver. {refinement.failure}"
     else:
         yield (
@@ -32,7 +32,7 @@ def notes_on(refinement: Refinement, best: Trial) -> Iterator[str]:
             " setpoints.calm_k_h or a bypass_kg_s where water stands brings them closer."
         )
     saved_eur = best.plan.cost_eur - best.switched.cost_eur if best.switched else 0
-    if saved_eur > tuning.COST_SHARE * best.turnover_eur:
+    if saved_eur > tuning.COST_SHARE * best.plan.operation.turnover_eur:
         yield f"The replay saves {saved_eur:.2f} EUR by " + (
             "sharing the heat among the sources at least cost, whatever the edited model asks of them."
             if best.plan.edited

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,10 +11,11 @@ from dhngen.control.refinement import tuning
 from dhngen.control.runner import Plan
 from dhngen.network.model import Floats
 from dhngen.network.old_water import old_water_points
-from dhngen.network.points import planned_available_kw
-from dhngen.simulation.dispatch.sharing import Dispatch, dispatch
-from dhngen.simulation.judging.backtracking import Origin, Origins
+from dhngen.simulation.dispatch.sharing import Dispatch
+from dhngen.simulation.judging.backtracking import Origin, worst_spells
+from dhngen.simulation.judging.plans import as_dispatched, sources_vary
 from dhngen.simulation.judging.replay import TOLERATED_SHORTFALL_K, Replay
+from dhngen.simulation.trace import between
 
 _SET_BY_THE_FLOW = ("max_pressure_bar", "max_pump_kw")
 
@@ -30,35 +30,11 @@ class Trial:
     others: tuple[Replay, ...] = ()  # under other demand, in which it is to hold too
 
     @cached_property
-    def turnover_eur(self) -> float:
-        return self.plan.operation.turnover_eur
-
-    @cached_property
     def switched(self) -> Dispatch | None:
-        """The plan's own heat, shared as the replay would share it; None if its sources have fixed prices and sizes.
-
-        Sources in the replay switch the moment that a price does, and in the plan only from point to point. Nor
-        does the replay know what an edit of the model asks of them.
-        """
-        trace, operation = self.replay.trace, self.plan.operation
-        network = operation.circuit.network
-        courses = (network.courses("sources", column) for column in ("cost_eur_mwh", "max_heat_kw", "yield_kw"))
-        constant = all(np.all(values[1:] == values[0]) for each in courses for _, values in each)
-        if constant and not any(source.electric for source in network.sources) and not self.plan.edited:
-            return None
-        planned = {
-            "plant_heat_kw": operation.plant_heat_kw,
-            "plant_pump_kw": operation.pump_kw,
-            "plant_flow_kg_s": operation.plant_flow_kg_s,
-            "plant_return_temperature_c": operation.return_temperature_c,
-        }
-        lines: dict[str, Any] = {name: trace.along(values) for name, values in planned.items()}
-        return dispatch(replace(trace, **lines), self.replay.dispatch.duties)
-
-    @property
-    def reach(self) -> float:
-        """How far the next plan may move from this one, as a share of the first radius."""
-        return 0.5 ** (self.round - 1)
+        """The plan's own heat as the replay would share it, wherever that may well differ from the plan's sharing."""
+        operation = self.plan.operation
+        differs = self.plan.edited or sources_vary(operation.circuit.network)
+        return as_dispatched(operation, self.replay) if differs else None
 
     @cached_property
     def other_days(self) -> list["Trial"]:
@@ -70,13 +46,10 @@ class Trial:
         return TOLERATED_SHORTFALL_K if several else tuning.ONE_PLANT_SHORTFALL_K
 
     @cached_property
-    def capacity_kw(self) -> Floats:
-        """Of each plant's sources that are not switched off, and its tanks."""
-        operation, network = self.plan.operation, self.plan.operation.circuit.network
-        off = np.array([[source.switched] for source in network.sources]) & (operation.on == 0)
-        return network.by_plant(np.where(off, 0, planned_available_kw(network))) + network.by_plant(
-            (-operation.charge_kw).clip(0), network.stores
-        )
+    def heat_kw(self) -> Floats:
+        """Of the plants: values at the time points whose lines have the replay's integral near each point."""
+        trace, planned_kw = self.replay.trace, self.plan.operation.plant_heat_kw
+        return planned_kw + trace.mean_near_points(between(trace.plant_heat_kw - trace.along(planned_kw)))
 
     @cached_property
     def short_k(self) -> Floats:
@@ -94,16 +67,8 @@ class Trial:
     @cached_property
     def cold_spells(self) -> list[tuple[float, list[Origin]]]:
         """The worst shortfalls that margins alone will not mend, each with where its water came from."""
-        trace, rows = self.replay.trace, self.plan.operation.circuit.consumer_rows
-        short_k, time_h, spells = self.short_k[rows], trace.time_h[trace.points], []
         least_k = tuning.SLUG_K if self.round < tuning.STUBBORN_ROUNDS else self.tolerated_k
-        if count := min(tuning.MOST_TRACED, np.count_nonzero(short_k > least_k)):
-            origins, worst = Origins(trace), np.argsort(-short_k, axis=None)[:count]
-            for row, point in zip(*np.unravel_index(worst, short_k.shape), strict=True):
-                near = np.abs(trace.time_h - time_h[point]) <= time_h[1] / 2
-                moment = np.where(near, trace.shortfall_k[rows[row]], -np.inf).argmax()
-                spells.append((float(short_k[row, point]), list(origins.of(int(row), int(moment)))))
-        return spells
+        return worst_spells(self.replay.trace, np.where(self.short_k > least_k, self.short_k, 0))
 
     # Each error is in units of what is tolerated.
 
@@ -125,7 +90,7 @@ class Trial:
         dearer_eur = self.replay.cost_eur - self.plan.cost_eur
         if dearer_eur < 0 and self.switched is not None:
             dearer_eur = min(max(self.replay.cost_eur - self.switched.cost_eur, dearer_eur), 0)
-        return abs(dearer_eur) / max(tuning.COST_SHARE * self.turnover_eur, 0.005)
+        return abs(dearer_eur) / max(tuning.COST_SHARE * self.plan.operation.turnover_eur, 0.005)
 
     @property
     def stored_error(self) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -29,14 +29,16 @@ class Point:
 class Horizon:
     def __init__(self, split: Split, start: Floats, compiled: dict[bytes, Stepper]) -> None:
         """`compiled` has the time points that earlier problems had, and gains this one's."""
-        self.split, self._start = split, start
+        self._start = start
         self.steps: list[tuple[Stage, Stepper, Floats]] = []
         for stage in split.stages:
             sizes = np.diff([*stage.pasts, stage.first, stage.end]).tolist()
             key = fingerprint(stage.terms, *sizes, stage.states, len(stage.controls))
             if key not in compiled:
                 compiled[key] = Stepper(stage)
-            self.steps.append((stage, compiled[key], constants_of(stage.terms)))
+            self.steps.append((replace(stage, terms=()), compiled[key], constants_of(stage.terms)))
+        # The steppers and constants say all that the terms did, which are a tenth of a large problem's memory.
+        self.split = split = replace(split, stages=tuple(stage for stage, _, _ in self.steps))
         recalled = np.zeros(len(start), dtype=bool)
         # The limits' Jacobian has the linear entries, and then those of each time point's curved terms.
         linear = split.limits.linear

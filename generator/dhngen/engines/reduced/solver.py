@@ -31,7 +31,7 @@ def solve_reduced(problem: Problem, request: Request, compiled: dict[bytes, Step
             raise NotApplicable(f"The reduced solver takes up to {most} {what}, not {count}.")
     start = np.clip(problem.start, problem.lower, problem.upper)[parts.order]
     horizon = Horizon(parts, start, compiled)
-    point = horizon.simulate(start)
+    parts, point = horizon.split, horizon.simulate(start)
     if point is None:
         raise NotApplicable("The reduced solver could not simulate the starting controls.")
     try:

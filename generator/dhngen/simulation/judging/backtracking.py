@@ -12,13 +12,14 @@ from dhngen.simulation.transport.pipework import pipework_of
 
 _NEGLIGIBLE = 0.01
 _TIMES_AT_ONCE = 256  # for the hydraulics, whose work space is several times its result
+_MOST_TRACED = 200  # shortfalls; further ones have the same origins
 _RECENT = 64  # steps, within which water passes most lines
 
 
 class Origin(NamedTuple):
     plant: int
     time_h: float  # when it left
-    effect: float  # kelvins at the consumer for one more kelvin then, at the same flows; 0 for a state's water
+    effect: float  # kelvins at the consumer for one more kelvin then, at the same flows; 0 if no plant has sent it
     slowest: tuple[float, int]  # its longest stay on the way [s], and in which of the circuit's lines
 
 
@@ -48,6 +49,8 @@ class Origins:
             meeting = slice(*pipework.links.starts[junction : junction + 2])
             streams = list(zip(*(each[meeting].tolist() for each in pipework.links[1:]), strict=True))
             inflows = [max(inwards * self._stream_kg_s(stream, moment), 0.0) for stream, _, inwards in streams]
+            if not any(inflows):  # it has stood since time 0
+                yield Origin(0, 0.0, 0.0, slowest)
             per_kg_s = effect / max(sum(inflows), 1e-300)
             for (stream, other, inwards), flow in zip(streams, inflows, strict=True):
                 if flow * per_kg_s <= _NEGLIGIBLE:
@@ -90,3 +93,17 @@ class Origins:
         if not self._stationary:
             return None
         return (pipework.tails if self._stream_kg_s(line, 0) >= 0 else pipework.heads).item(line), 0
+
+
+def worst_spells(trace: Trace, short_k: Floats) -> list[tuple[float, list[Origin]]]:
+    """The deepest of these shortfalls, by consumer and time point, each with where its water came from."""
+    rows, time_h, spells = trace.circuit.consumer_rows, trace.time_h[trace.points], []
+    if count := min(_MOST_TRACED, np.count_nonzero(short_k := short_k[rows])):
+        origins, worst = Origins(trace), np.argsort(-short_k, axis=None)[:count]
+        for row, point in zip(*np.unravel_index(worst, short_k.shape), strict=True):
+            near = np.abs(trace.time_h - time_h[point]) <= time_h[1] / 2
+            # The very worst moment is often a slug's edge, from which a trace may slip into the water beside it.
+            deep = np.flatnonzero(near & (trace.shortfall_k[rows[row]] >= 0.8 * short_k[row, point]))
+            moment = deep[len(deep) // 2] if len(deep) else near.argmax()
+            spells.append((float(short_k[row, point]), list(origins.of(int(row), int(moment)))))
+    return spells
