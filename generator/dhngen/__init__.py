@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dhngen.api.calibrating import Calibration, calibrate
     from dhngen.api.comparing import compare, solvers
     from dhngen.api.emitting import emit
+    from dhngen.api.forecasting import Forecast, forecast
     from dhngen.api.instances import check, import_network, load, new
     from dhngen.api.operating import operate
     from dhngen.api.replaying import Verdict, simulate, verify
@@ -31,6 +32,7 @@ _HOMES = {
     "AmplError": "ampl.errors",
     "Calibration": "api.calibrating",
     "EngineError": "engines.interface",
+    "Forecast": "api.forecasting",
     "InputError": "tables.errors",
     "Network": "network.model",
     "Result": "results.result",
@@ -40,6 +42,7 @@ _HOMES = {
     "check": "api.instances",
     "compare": "api.comparing",
     "emit": "api.emitting",
+    "forecast": "api.forecasting",
     "import_network": "api.instances",
     "load": "api.instances",
     "load_result": "results.result",
@@ -57,6 +60,7 @@ __all__ = [
     "AmplError",
     "Calibration",
     "EngineError",
+    "Forecast",
     "InputError",
     "Network",
     "Result",
@@ -66,6 +70,7 @@ __all__ = [
     "check",
     "compare",
     "emit",
+    "forecast",
     "import_network",
     "load",
     "load_result",

@@ -15,6 +15,7 @@ FORMATS = ("ampl", "gams", "nl")
 IMPORT_FORMATS = ("pandapipes", "dhnx", "opendhn", "geojson", "shapefile", "geopackage")
 PENALTY_ROUNDS = 4
 EVERY_H = 6.0
+FORECAST_H = 48
 RUN_TIME_LIMIT_S = 900.0  # of each run in a comparison
 
 

@@ -8,7 +8,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import click
 
 import dhngen
-from dhngen.cli import calibrations, comparisons, instances, models, plans, reports
+from dhngen.cli import calibrations, comparisons, forecasts, instances, models, plans, reports
 from dhngen.cli.group import Group
 
 
@@ -24,6 +24,6 @@ def main() -> None:
     """
 
 
-for _module in (plans, calibrations, comparisons, reports, models, instances):
+for _module in (plans, calibrations, forecasts, comparisons, reports, models, instances):
     for _command in _module.COMMANDS:
         main.add_command(_command)
