@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dhngen.api.forecasting import backtest_of
+from dhngen.api.ahead.forecasting import backtest_of
 from dhngen.logs.reader import read_raw
 
 PARTS = {

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from dhngen.api.calibrating import Calibration, calibrate
     from dhngen.api.comparing import compare, solvers
     from dhngen.api.emitting import emit
-    from dhngen.api.forecasting import Forecast, forecast
+    from dhngen.api.ahead.forecasting import Forecast, forecast
     from dhngen.api.instances import check, import_network, load, new
     from dhngen.api.operating import operate
     from dhngen.api.replaying import Verdict, simulate, verify
@@ -32,7 +32,7 @@ _HOMES = {
     "AmplError": "ampl.errors",
     "Calibration": "api.calibrating",
     "EngineError": "engines.interface",
-    "Forecast": "api.forecasting",
+    "Forecast": "api.ahead.forecasting",
     "InputError": "tables.errors",
     "Network": "network.model",
     "Result": "results.result",
@@ -42,7 +42,7 @@ _HOMES = {
     "check": "api.instances",
     "compare": "api.comparing",
     "emit": "api.emitting",
-    "forecast": "api.forecasting",
+    "forecast": "api.ahead.forecasting",
     "import_network": "api.instances",
     "load": "api.instances",
     "load_result": "results.result",

@@ -8,12 +8,12 @@ from dhngen.forecasting.conditions import Conditions, calendar
 from dhngen.logs.log import ROUNDING_H, Log, Sensor, line_means
 from dhngen.logs.reading.quantities import HEAT
 from dhngen.logs.reading.settings import FILE
+from dhngen.logs.weather.downloads import LONGEST_STEP_H
 from dhngen.network.model import Floats
 from dhngen.tables.clock import time_zone
 from dhngen.tables.errors import Place
 
 _WEATHER = {"outdoor_c": "outdoor_temperature_c", "wind_m_s": "wind_m_s", "irradiance_w_m2": "irradiance_w_m2"}
-_WEATHER_STEP_H = 6.0  # forecasts thin out to this after some days
 _IDLE = 0.02  # of the plants' usual heat
 
 
@@ -51,5 +51,5 @@ def conditions_of(log: Log, time_h: Floats) -> Conditions:
 
 def _weather(sensor: Sensor, time_h: Floats) -> Floats:
     values, row = hourly(sensor, time_h), sensor.time_h.searchsorted(time_h) - 1
-    near = np.append(sensor.time_h[1:] - sensor.until_h[:-1] <= _WEATHER_STEP_H + ROUNDING_H, False)[row]
+    near = np.append(sensor.time_h[1:] - sensor.until_h[:-1] <= LONGEST_STEP_H + ROUNDING_H, False)[row]
     return np.where(np.isnan(values) & near, np.interp(time_h, *sensor.course()), values)

@@ -17,6 +17,7 @@ from dhngen.logs.reading.ordering import Readings, readings_of
 from dhngen.logs.reading.quantities import ENERGY, FLOW, HEAT, LAYOUTS, VOLUME
 from dhngen.logs.reading.settings import FILE, Settings, read_settings
 from dhngen.logs.registers import is_register, rates
+from dhngen.logs.weather.downloads import read_downloads, with_downloads
 from dhngen.network.model import Floats, Network, Water
 from dhngen.tables.errors import Findings, InputError, Place, listing, suggestion
 
@@ -57,7 +58,8 @@ def read_raw(log: str | Path, network: Network | None = None) -> Log:
     try:
         require_log(path)
         settings = read_settings(path, Settings(network.time.zone, network.files) if network else Settings(), findings)
-        sources = find_sources(path, settings.tags, findings)
+        sources, files = find_sources(path, settings.tags, findings)
+        downloads = read_downloads(files, findings)
         findings.raise_errors()
         gathering = Gathering(settings, ids, water.density_kg_m3, findings)
         gathering.take(sources)
@@ -90,7 +92,7 @@ def read_raw(log: str | Path, network: Network | None = None) -> Log:
         # Each thing's rows go as its sensors come, so that the log is never in memory twice.
         columns = plants.pop(thing, None) or readings_of(gathering.rows.pop(thing, {}), counts)
         sensors |= _sensors(thing, columns, first_s, water, counts, findings)
-    return Log(
+    read = Log(
         str(log),
         _moment(first_s, gathering),
         (last_s - first_s) / 3600,
@@ -100,6 +102,7 @@ def read_raw(log: str | Path, network: Network | None = None) -> Log:
         counts=dict(+counts),
         warnings=findings.warnings,
     )
+    return with_downloads(read, downloads, findings)
 
 
 def _things(gathering: Gathering, table: str) -> list[Thing]:

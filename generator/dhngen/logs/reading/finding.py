@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dhngen.logs.reading.quantities import LAYOUTS, Layout
 from dhngen.logs.reading.settings import FILE, Tag
+from dhngen.logs.weather.downloads import is_download
 from dhngen.tables.decoding import read_bytes
 from dhngen.tables.errors import Findings, InputError, Place, quoted, some, suggestion
 from dhngen.tables.table import plain
@@ -33,14 +34,17 @@ def require_log(log: Path) -> None:
         )
 
 
-def find_sources(log: Path, tags: tuple[Tag, ...], findings: Findings) -> list[Source]:
+def find_sources(log: Path, tags: tuple[Tag, ...], findings: Findings) -> tuple[list[Source], list[Path]]:
+    """The tables, and the weather downloads that no tag names."""
     if not log.is_dir():
-        return _sheets(log, findings)
+        return _sheets(log, findings), []
     # Spreadsheets keep a lock file beside one that is open.
     paths = [path for path in sorted(log.iterdir()) if path.is_file() and not path.name.startswith((".", "~$"))]
-    paths = [path for path in paths if path.suffix.lower() in _SUFFIXES]
-    sources = {(path, ""): Source(path, layout) for path in paths if (layout := _layout(path.stem))}
     matches = {pattern: _matching(log, pattern) for pattern in {tag.entry.download.file for tag in tags}}
+    tagged = {path for found in matches.values() for path in found}
+    downloads = [path for path in paths if path not in tagged and is_download(path)]
+    paths = [path for path in paths if path.suffix.lower() in _SUFFIXES and path not in downloads]
+    sources = {(path, ""): Source(path, layout) for path in paths if (layout := _layout(path.stem))}
     for tag in tags:
         download = tag.entry.download
         if not matches[download.file]:
@@ -60,7 +64,7 @@ def find_sources(log: Path, tags: tuple[Tag, ...], findings: Findings) -> list[S
     for (path, sheet), source in sources.items():
         if sheet:
             source.content = _sheet(path, sheet, source.tags[0])
-    return list(sources.values())
+    return list(sources.values()), downloads
 
 
 def _layout(name: str) -> Layout | None:

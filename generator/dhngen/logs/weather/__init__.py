@@ -1,0 +1,1 @@
+"""Weather files as the providers give them for download."""
