@@ -12,10 +12,10 @@ __version__ = VERSION
 
 if TYPE_CHECKING:
     from dhngen.ampl.errors import AmplError
+    from dhngen.api.ahead.forecasting import Forecast, forecast
     from dhngen.api.calibrating import Calibration, calibrate
     from dhngen.api.comparing import compare, solvers
     from dhngen.api.emitting import emit
-    from dhngen.api.ahead.forecasting import Forecast, forecast
     from dhngen.api.instances import check, import_network, load, new
     from dhngen.api.operating import operate
     from dhngen.api.replaying import Verdict, simulate, verify

@@ -16,6 +16,7 @@ IMPORT_FORMATS = ("pandapipes", "dhnx", "opendhn", "geojson", "shapefile", "geop
 PENALTY_ROUNDS = 4
 EVERY_H = 6.0
 FORECAST_H = 48
+CONFIDENCE = 0.9
 RUN_TIME_LIMIT_S = 900.0  # of each run in a comparison
 
 

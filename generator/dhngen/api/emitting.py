@@ -1,5 +1,6 @@
 """Writing the model for others to read or solve."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -28,6 +29,7 @@ def emit(
     complements: bool = False,
     from_result: Result | str | Path | None = None,
     at: float | None = None,
+    log: str | Path | None = None,
 ) -> list[Path]:
     """Write a variant's model and an instance's data into the folder `out`, and return the files. No solver is called.
 
@@ -36,7 +38,16 @@ def emit(
     require_choice("format", format, FORMATS)
     relax = relaxed_conditions(relax)
     chosen = choose_variant(variant, relax, complements)
-    circuit = build_circuit(network_of(instance, from_result, at), fix_directions=presolve)
+    if log is None:
+        network = network_of(instance, from_result, at)
+    else:
+        from dhngen.api.ahead.morning import morning
+
+        now = morning(instance, log, out, {"--from": from_result, "--at": at})
+        network = now.network
+        for note in now.notes:
+            warnings.warn(note, stacklevel=2)
+    circuit = build_circuit(network, fix_directions=presolve)
     data = model_data(circuit, chosen, chosen.conditions if relax is None else relax)
     if format == "ampl":
         files = ampl_files(data, complements=complements)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dhngen.api.choices import EVERY_H, spread_share
+from dhngen.api.choices import CONFIDENCE, EVERY_H, spread_share
 from dhngen.api.instances import Instance, network_of
 from dhngen.api.replaying import Verdict
 from dhngen.api.schedules import curve_for
@@ -59,6 +59,8 @@ def operate(
     out: str | Path | None = None,
     progress: Callable[[str], None] | None = None,
     spread: float | None = None,
+    log: str | Path | None = None,
+    confidence: float = CONFIDENCE,
 ) -> Result:
     """Plan, follow the plan in plug flow for `every` hours, and plan again from there, for `hours` in all.
 
@@ -68,20 +70,31 @@ def operate(
     """
     if time_limit is not None and not time_limit > 0:
         raise InputError("the time limit must be above zero")
-    network = network_of(instance, from_result, at)
-    forecast, happening, rules = prepared(network, hours, every, horizon, actual, reserve, curve)
+    tell, tested = progress or (lambda text: None), None
+    if log is None:
+        network = network_of(instance, from_result, at)
+        forecast, happening, rules = prepared(network, hours, every, horizon, actual, reserve, curve)
+    else:
+        from dhngen.api.ahead.backtest import backtest
+        from dhngen.api.ahead.morning import opened
+
+        network, raw = opened(instance, log, out, {"--from": from_result, "--at": at, "--actual": actual})
+        rules = _rules(network, hours, every, horizon, reserve)
+        tested = backtest(network, raw, hours, every, _last_plan_h(hours, every) + rules.horizon_h, CONFIDENCE, tell)
+        forecast, happening = tested.forecast, tested.actual
+        rules = replace(rules, curve=None if curve is None else curve_for(curve, forecast))
     for warning in forecast.warnings[len(network.warnings) :]:
         warnings.warn(warning, stacklevel=2)
-    rules, tell = replace(rules, time_limit_s=time_limit or math.inf), progress or (lambda text: None)
+    rules = replace(rules, time_limit_s=time_limit or math.inf)
     require_solver("embedded", solver)
     loop = Loop(
-        forecast, happening, rules, Settings(solver=solver, rough=True, spread=spread_share(spread), progress=tell)
+        forecast, happening, rules, settings, tested.foreseen if tested else None
     )
     with ExitStack() as stack:
         folder = stack.enter_context(temporary_folder()) if out is None else Path(out)
         require_replaceable(folder)
-        journal = Journal(folder, _fingerprint(forecast, happening, rules, f"{solver} {spread or 0}"))
-        position = Position.of(plain) if (plain := journal.open()) else Position(state=network.state)
+        journal = Journal(folder, _fingerprint(forecast, happening, rules, [solver, spread, tested and tested.digest()]))
+        position = Position.of(plain) if (plain := journal.open()) else Position(state=forecast.state)
         while not loop.is_over(position):
             stretch, position = loop.advance(position)
             piece = {
@@ -94,6 +107,8 @@ def operate(
             }
             journal.add(piece, position.plain())
         result = _result(forecast, happening, rules, journal, position)
+        if tested is not None:
+            result = replace(result, summary=tested.told(result.summary, tell))
         if out is not None:
             tell("writing the result")
             result.write(out)
@@ -111,6 +126,16 @@ def prepared(
     curve: "str | Path | pd.DataFrame | None",
 ) -> tuple[Network, Network, Rules]:
     """The forecast, what really happens, and the rules. Whatever is wrong with the input shows here."""
+    rules = _rules(network, hours, every, horizon, reserve)
+    forecast = as_far_as_known(network, hours, _last_plan_h(hours, every) + rules.horizon_h)
+    happening = during(forecast, 0, float(hours))
+    if actual is not None:
+        ids = [consumer.id for consumer in network.consumers]
+        happening = replace(happening, demand=read_series(actual, happening, ids, DEMAND))
+    return forecast, happening, replace(rules, curve=None if curve is None else curve_for(curve, forecast))
+
+
+def _rules(network: Network, hours: float, every: float, horizon: float | None, reserve: float) -> Rules:
     horizon, step_s = network.time.horizon_h if horizon is None else horizon, network.time.step_s
     for option, value in (("--hours", hours), ("--every", every), ("--horizon", horizon)):
         if not 0 < value < math.inf or not math.isclose(steps := value * 3600 / step_s, round(steps), rel_tol=1e-9):
@@ -121,23 +146,17 @@ def prepared(
         raise InputError(f"a plan of {horizon:g} h cannot be followed for {every:g} h; lower --every")
     if not 0 <= reserve <= _MOST_RESERVE_K:
         raise InputError(f"--reserve must be from 0 to {_MOST_RESERVE_K} K, not {reserve:g}")
-    forecast = as_far_as_known(network, hours, _last_plan_h(hours, every) + horizon)
-    happening = during(forecast, 0, float(hours))
-    if actual is not None:
-        ids = [consumer.id for consumer in network.consumers]
-        happening = replace(happening, demand=read_series(actual, happening, ids, DEMAND))
-    followed = None if curve is None else curve_for(curve, forecast)
-    return forecast, happening, Rules(float(every), float(horizon), float(reserve), followed)
+    return Rules(float(every), float(horizon), float(reserve))
 
 
 def _last_plan_h(hours: float, every: float) -> float:
     return (math.ceil(round(hours / every, 9)) - 1) * every
 
 
-def _fingerprint(forecast: Network, actual: Network, rules: Rules, solver: str) -> str:
+def _fingerprint(forecast: Network, actual: Network, rules: Rules, options: list[Any]) -> str:
     files = [sorted(instance_files(network).items()) for network in (forecast, actual)]
     words = json.dumps(
-        [VERSION, solver, rules], default=lambda each: each.tolist() if hasattr(each, "tolist") else vars(each)
+        [VERSION, options, rules], default=lambda each: each.tolist() if hasattr(each, "tolist") else vars(each)
     )
     return hashlib.sha256(words.encode() + repr(files).encode()).hexdigest()
 

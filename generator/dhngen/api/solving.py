@@ -61,6 +61,8 @@ def solve(
     curve: "str | Path | pd.DataFrame | None" = None,
     model: str | Path | None = None,
     spread: float | None = None,
+    log: str | Path | None = None,
+    confidence: float = CONFIDENCE,
 ) -> Result:
     """Plan the day, and store the result in the folder `out` if one is given.
 
@@ -78,7 +80,12 @@ def solve(
     if source is not None:
         variant, complements = variant_of(source, variant, complements)
     chosen = choose_variant(variant, relax, complements)
-    network = network_of(instance, from_result, at)
+    now = None
+    if log is not None:
+        from dhngen.api.ahead.morning import morning
+
+        now = morning(instance, log, out, {"--from": from_result, "--at": at}, progress=progress)
+    network = network_of(instance, from_result, at) if now is None else now.network
     if curve is not None:
         network = on_curve(network, curve_for(curve, network))
     if out is not None:
@@ -129,6 +136,7 @@ def solve(
         summary = _summary(planner, plan)
     summary["seconds"] |= {"replay": refinement.replay_seconds, "total": time.monotonic() - began}
     summary |= checked
+    summary = summary if now is None else now.told(summary)
     tables = plan_tables(plan.operation)
     if plan.own_variables:
         tables["variables"] = variable_table(network, plan.own_variables)

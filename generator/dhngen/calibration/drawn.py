@@ -43,10 +43,10 @@ class Drawn:
 
 
 def demand_ahead(drawn: Drawn, log: Log, now_h: float, hours: int) -> tuple[Series, Outlook] | None:
-    """From what was drawn until then, with its hour 0 then; and the forecast of its sum. None if too little is known."""
+    """From what was drawn until then, with its hour 0 then; and the forecast of its sum. None if that is too little."""
     drawn = drawn.where(drawn.time_h <= now_h + ROUNDING_H)
     past = int(min(now_h - drawn.time_h[0] + ROUNDING_H, HISTORY_H))
-    time_h = now_h + np.arange(-past, hours + 1)
+    time_h = now_h + np.arange(-past, hours + 1, dtype=np.float64)
     past_h = time_h[: past + 1]
     ends_h = np.maximum(past_h - 0.5, drawn.time_h[0]), np.minimum(past_h + 0.5, now_h)
     heat_kw = np.array([line_means(drawn.time_h, kw, *ends_h) for kw in drawn.heat_kw.values()]).clip(0)

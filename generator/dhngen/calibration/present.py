@@ -20,6 +20,7 @@ from dhngen.simulation.handover import state_at_end
 from dhngen.simulation.plug_flow import simulate
 from dhngen.simulation.trace import Trace
 
+ROUGH_STEP_S = 900.0  # of simulations of which only the means over hours are used
 FRESH_H = 2.0  # an older reading tells nothing about the water that is there now
 _COMPARED_H = 24.0
 _LATEST_H = 0.5  # readings are averaged over so long, against noise
@@ -38,7 +39,10 @@ class Present:
 
 def present(followed: Followed, log: Log) -> Present:
     """At the end of the followed hours."""
-    shift_k = _return_shifts_k(simulate(followed.network, followed.schedule), log)
+    shift_k = np.zeros(len(followed.network.consumers))
+    for _ in range(2):  # more flow arrives warmer, which takes back a part of the first shift
+        trace = simulate(with_warmer_returns(followed.network, shift_k), followed.schedule, step_s=ROUGH_STEP_S)
+        shift_k = (shift_k + _return_shifts_k(trace, log)).clip(-_MOST_SHIFT_K, _MOST_SHIFT_K).round(2)
     trace = simulate(with_warmer_returns(followed.network, shift_k), followed.schedule)
     network, state = trace.circuit.network, state_at_end(trace, dispatch(trace, followed.schedule.duties))
     now_h = first_hour(network, log) + trace.time_h[-1]
@@ -69,7 +73,9 @@ def with_warmer_returns(network: Network, shift_k: Floats) -> Network:
         consumers.append(replace(consumer, return_temperature_c=consumer.return_temperature_c + k))
         if key in columns:
             columns[key] = columns[key] + k
-    return replace(network, consumers=tuple(consumers), series=network.series and replace(network.series, columns=columns))
+    return replace(
+        network, consumers=tuple(consumers), series=network.series and replace(network.series, columns=columns)
+    )
 
 
 def _return_shifts_k(trace: Trace, log: Log) -> Floats:
@@ -112,10 +118,11 @@ def _return_shifts_k(trace: Trace, log: Log) -> Floats:
         free |= heating_kg_s[free].sum() < _LEAST_UNMETERED * heating_kg_s.sum()
         tried_k = np.linspace(-_MOST_SHIFT_K, _MOST_SHIFT_K, 31)
         flows_kg_s = [
-            (need / np.maximum(cooling_k - (shift_k + free * k)[:, None], _LEAST_COOLING_K))[:, known].sum() for k in tried_k
+            (need / np.maximum(cooling_k - (shift_k + free * k)[:, None], _LEAST_COOLING_K))[:, known].sum()
+            for k in tried_k
         ]
         shift_k += free * np.interp((plants_kg_s[known] - bypass_kg_s.sum()).sum(), flows_kg_s, tried_k)
-    return shift_k.clip(-_MOST_SHIFT_K, _MOST_SHIFT_K).round(2)
+    return shift_k
 
 
 def _median(values: Floats) -> float:

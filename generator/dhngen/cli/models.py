@@ -17,6 +17,7 @@ from dhngen.cli.common import example
 @common.instance_options
 @common.model_options
 @common.choice_option("--format", choices.FORMATS, "The language of the files.")
+@common.log_option
 @common.start_options
 @common.out_option
 def emit(instance: str, step: float, cell: float, overrides: dict[str, str], out: Path | None, **options: Any) -> None:

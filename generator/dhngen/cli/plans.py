@@ -17,6 +17,7 @@ from dhngen.cli.wording import result_lines, verdict_lines
     epilog=example(
         "solve aroma",
         "solve my-network --safe --out plan",
+        "solve my-network --log my-log",
         "solve my-network --from plan --out next-plan",
         "solve street --variant nlp-central",
         "solve aroma --model study/model.mod",
@@ -45,6 +46,8 @@ from dhngen.cli.wording import result_lines, verdict_lines
 @common.off_switch("--no-refine", "The bare optimum of the model, not corrected against its replay.")
 @click.option("--safe", is_flag=True, help="Refine any variant, and exit with 3 unless the plan holds in the replay.")
 @common.spread_option
+@common.log_option
+@common.confidence_option
 @common.start_options
 @common.curve_option
 @common.out_option
@@ -61,7 +64,7 @@ def solve(
     """Plan the day, and write a result folder.
 
     The plan is replayed in a simulation that follows the water through the pipes, and refined until the two agree.
-    Its set-points are in setpoints.csv.
+    Its set-points are in setpoints.csv. With --log it plans from now: the log gives the state and the forecast.
     """
     network = common.load(instance, step, cell, overrides, options)
     out = out or common.default_folder(network.name, options["variant"] if options["model"] is None else "edited")
@@ -109,13 +112,19 @@ def simulate(
 
 
 @click.command(
-    epilog=example("operate aroma --hours 24", "operate my-network --hours 168 --actual metered.csv --reserve 1")
+    epilog=example(
+        "operate aroma --hours 24",
+        "operate my-network --hours 168 --actual metered.csv --reserve 1",
+        "operate my-network --hours 168 --log my-log",
+    )
 )
 @common.instance_options
 @click.option("--hours", type=float, required=True, metavar="HOURS", help="How long the run lasts.")
 @click.option("--horizon", type=float, metavar="HOURS", help="How far each plan looks ahead. Default: the instance's.")
 @common.operating_options
 @common.spread_option
+@common.log_option
+@common.confidence_option
 @common.start_options
 @common.solver_option
 @click.option("--time-limit", type=float, metavar="SECONDS", help="The time that each plan may take.")
@@ -125,7 +134,8 @@ def operate(
 ) -> None:
     """Plan, simulate some hours of that plan, and plan again from there.
 
-    Repeat the command to resume a run that was cut short.
+    Repeat the command to resume a run that was cut short. With --log it is a back-test: over the log's last
+    hours, or from time.start, each plan forecasts from the log before it, and meets the logged demand.
     """
     network = common.load(instance, step, cell, overrides, options)
     out = out or common.default_folder(network.name, "operation")

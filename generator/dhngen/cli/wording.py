@@ -20,6 +20,8 @@ def result_lines(result: "dhngen.Result", folder: Path) -> list[str]:
         rows["Use"] += f", in the tanks {round(energy['stores_change']):+,} kWh"
     if any(source.electric for source in result.network.sources):
         rows["Power"] = f"bought {energy['power_bought']:,.0f} kWh, sold {energy['power_sold']:,.0f} kWh"
+    if band := summary.get("forecast", {}).get("band_percent"):
+        rows["Log"] = f"until {summary['log']['now'][:16].replace('T', ' ')}; the forecast may be {band:.0f} % off"
     if "solver" in summary:
         rows["Solved"] = f"{summary['variant']} by {summary['solver']} in {summary['seconds']['total']:.1f} s"
         if edit := summary.get("model"):
@@ -44,6 +46,12 @@ def result_lines(result: "dhngen.Result", folder: Path) -> list[str]:
         plans = operated["plans"]
         counts = ", ".join(f"{count} {status}" for status, count in Counter(p["status"] for p in plans).items())
         rows["Plans"] = f"every {operated['every_h']:g} h, {counts}, in {sum(p['seconds'] for p in plans):.1f} s"
+    if tested := summary.get("backtest"):
+        logged, share = tested["logged"], tested["saving_percent"]
+        rows["Saving"] = (
+            f"{tested['saving_eur']:,.2f} EUR{'' if share is None else f' or {share:.1f} %'} against the logged supply"
+            f" temperatures, which cost {logged['cost_eur']:,.2f} and {'hold' if logged['holds'] else 'do not hold'}"
+        )
     rows["Files"] = str(folder)
     lines += [f"  {label:<8}{text}" for label, text in rows.items()]
     lines += [f"Note: {note}" for note in summary.get("notes", ())]

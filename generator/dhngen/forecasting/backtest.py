@@ -47,7 +47,8 @@ def backtest(
     chosen = [each for each in origins if forecaster.can_start(each) and (padded[each + ahead] > 0).any()]
     if not chosen:
         return None
-    rows, notes = [], {}
+    rows = []
+    notes: dict[str, None] = {}
     for number, origin in enumerate(chosen):
         progress(f"day {number + 1} of {len(chosen)}")
         outlook = forecaster.outlook(origin, hours)

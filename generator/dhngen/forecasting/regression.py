@@ -15,8 +15,9 @@ WINDOW_H = 365 * DAY
 _MEMORY_H = 20 * DAY
 _OLD_WEIGHT, _ALIKE_WEIGHT, _ALIKE_K = 0.05, 0.3, 3.0  # of hours long ago, and of those in weather like today's
 _HEATING_BELOW_C, _FROST_BELOW_C = 17.0, 5.0
-_DRIFT_SHARE, _DRIFT_H = 0.8, 48
+_DRIFT_SHARE, _DRIFT_H = 0.9, 8
 _SHRINKING, _DEPARTURE_SHRINKING = 1.0, 100.0  # in hours' worth of evidence that an effect is zero
+_PLAIN = 5.0  # times the size of features whose effect is beyond doubt, so that it is hardly shrunk
 _OUTLYING = 1.5  # times the mean error, from which an hour weighs less
 _LEAST_SHARE = 0.1  # of the recent mean load; errors are relative to no less
 
@@ -44,12 +45,13 @@ def features(conditions: Conditions) -> Floats:
     hour = conditions.hour
     waves = np.column_stack([wave(k * hour * np.pi / 12) for k in (1, 2, 3) for wave in (np.sin, np.cos)])
     day_off = conditions.day_off[:, None]
-    columns = [np.ones(len(hour)), 5 * np.eye(DAY)[hour], day_off, day_off * waves]
+    columns = [np.ones(len(hour)), _PLAIN * 2 * np.eye(DAY)[hour], _PLAIN * day_off, day_off * waves]
     if conditions.outdoor_c is None:
         return np.column_stack(columns)
     outdoor_c = filled(conditions.outdoor_c, hour)
     cold = {hours: _below(_HEATING_BELOW_C, smoothed(outdoor_c, hours)) for hours in (1, 6, 24, 72)}
     columns += [*cold.values(), waves * cold[24][:, None], _below(_FROST_BELOW_C, smoothed(outdoor_c, 6))]
+    columns.append(_PLAIN * cold[6])
     if conditions.wind_m_s is not None:
         wind = filled(conditions.wind_m_s, hour) / 10
         columns += [smoothed(wind, hours) * cold[6] for hours in (1, 12)]

@@ -1,6 +1,6 @@
 """A Network holds the series of its own horizon only. Its origin lets it be read again for other hours."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -88,15 +88,21 @@ def over(network: Network, start: datetime | None, hours: float, *, with_log: bo
     )
 
 
-def as_far_as_known(network: Network, least_h: float, most_h: float) -> Network:
-    """Over `most_h` or, if its series end before, over as many steps as they cover. Less than `least_h` is an error."""
+def as_far_as_known(
+    network: Network, least_h: float, most_h: float, read: Callable[[float], Network] | None = None
+) -> Network:
+    """Over `most_h` or, if its series end before, over as many steps as they cover. Less than `least_h` is an error.
+
+    `read` gives it over so many hours, if not from its own start.
+    """
+    read = read or (lambda hours: over(network, None, hours))
     with suppress(InputError):
-        return over(network, None, most_h)
-    known, step_h = over(network, None, least_h), network.time.step_s / 3600
+        return read(most_h)
+    known, step_h = read(least_h), network.time.step_s / 3600
     beyond = round(most_h / step_h)
     while (steps := (known.time.steps + beyond) // 2) > known.time.steps:
         try:
-            known = over(network, None, steps * network.time.step_s / 3600)
+            known = read(steps * network.time.step_s / 3600)
         except InputError:
             beyond = steps
     return known

@@ -11,6 +11,7 @@ from dhngen.api.ahead.morning import Known, Progress, ahead_of, corrections, for
 from dhngen.api.following import LEAD_IN_H, log_summary, over_log
 from dhngen.calibration.drawn import Drawn
 from dhngen.calibration.following import first_hour, follow
+from dhngen.calibration.present import ROUGH_STEP_S
 from dhngen.forecasting.forecaster import LEAST_H
 from dhngen.inputs.rereading import as_far_as_known
 from dhngen.logs.log import ROUNDING_H, Log
@@ -27,6 +28,7 @@ _JUDGED_H = 168.0  # of the log before a stretch's end, by which its sensors are
 class Backtest:
     forecast: Network  # all but the demand, which `foreseen` gives
     actual: Network
+    raw: Log
     first_h: float  # of the log
     known: Known  # then
     drawn: Drawn  # until the end. Up to each plan's hour, it was found from the log until that hour.
@@ -45,11 +47,11 @@ class Backtest:
         numbers = np.concatenate([*self.drawn.heat_kw.values(), *weather, [self.confidence]])
         return hashlib.sha256(numbers.tobytes() + repr(self.known.log.holidays).encode()).hexdigest()
 
-    def told(self, summary: dict[str, Any], raw: Log, tell: Progress) -> dict[str, Any]:
+    def told(self, summary: dict[str, Any], tell: Progress) -> dict[str, Any]:
         """The run's summary, with what the logged supply temperatures cost in the same simulator."""
         tell("following the logged supply temperatures")
         hours = self.actual.time.horizon_h
-        log = seen_at(self.actual, raw, self.first_h + hours, hours + _JUDGED_H)
+        log = seen_at(self.actual, self.raw, self.first_h + hours, hours + _JUDGED_H)
         followed = follow(self.actual, log, rounds=0)
         logged = replay(self.actual, followed.schedule)
         figures = {"holds": logged.holds} | logged.summary()
@@ -92,7 +94,8 @@ def backtest(
         tell(f"reading what was drawn, {number} of {count}")
         end_h = first_h + min(number * every_h, hours)
         log, span_h = seen_at(network, raw, end_h, every_h + _JUDGED_H), min(every_h + LEAD_IN_H, end_h)
-        drawn = drawn.then(Drawn.of(follow(over_log(network, log, end_h - span_h, span_h), log, rounds=1), log))
+        followed = follow(over_log(network, log, end_h - span_h, span_h), log, rounds=1, step_s=ROUGH_STEP_S)
+        drawn = drawn.then(Drawn.of(followed, log))
 
     def drawing(part: Drawn, start_h: float) -> Series:
         return Series((part.time_h - start_h).round(9), part.heat_kw)
@@ -101,5 +104,9 @@ def backtest(
     before = replace(forecast, demand=drawing(known.drawn, known.drawn.time_h[0]))
     before = replace(before, time=replace(before.time, horizon_h=float(before.demand.time_h[-1])))
     forecast = replace(forecast, consumers=with_sized_valves(before).consumers)
-    forecast, changes = started(replace(forecast, demand=drawing(drawn.where(drawn.time_h >= first_h - ROUNDING_H), first_h)), known)
-    return Backtest(forecast, during(forecast, 0, hours), first_h, known, drawn, confidence, dict.fromkeys(changes))
+    forecast, changes = started(
+        replace(forecast, demand=drawing(drawn.where(drawn.time_h >= first_h - ROUNDING_H), first_h)), known
+    )
+    return Backtest(
+        forecast, during(forecast, 0, hours), raw, first_h, known, drawn, confidence, dict.fromkeys(changes)
+    )

@@ -83,11 +83,14 @@ def _hour_of(start: str | datetime, log: Log) -> float:
 def _whole_hours(log: Log, first_h: float, last_h: float) -> Floats:
     """Those of the clock, between these hours of the log."""
     past_h = (log.start.minute * 60 + log.start.second + log.start.microsecond / 1e6) / 3600
-    return np.arange(math.ceil(first_h + past_h - ROUNDING_H), math.floor(last_h + past_h + ROUNDING_H) + 1) - past_h
+    first, last = math.ceil(first_h + past_h - ROUNDING_H), math.floor(last_h + past_h + ROUNDING_H)
+    return np.arange(first, last + 1, dtype=np.float64) - past_h
 
 
 def too_short(log: Log, now_h: float) -> InputError:
-    return InputError(f"a forecast needs {LEAST_H} h of the plants' heat, and {log.name} has less by {log.label(now_h)}")
+    return InputError(
+        f"a forecast needs {LEAST_H} h of the plants' heat, and {log.name} has less by {log.label(now_h)}"
+    )
 
 
 def _ahead(raw: Log, start_h: float, hours: int) -> Forecast:
@@ -112,7 +115,9 @@ def _ahead(raw: Log, start_h: float, hours: int) -> Forecast:
         name: np.append(heat_kw[origin] + values[0] - outlook.load[0], values)[rows].clip(0).round(1)
         for name, values in columns.items()
     }
-    used = [name for name in ("outdoor_c", "wind_m_s", "irradiance_w_m2") if vars(forecaster.conditions)[name] is not None]
+    used = [
+        name for name in ("outdoor_c", "wind_m_s", "irradiance_w_m2") if vars(forecaster.conditions)[name] is not None
+    ]
     weather = [name.replace("outdoor_c", "outdoor_temperature_c") for name in used]
     return Forecast(pd.DataFrame(table), {"start": log.moment(start_h).isoformat(), "weather": weather, "notes": notes})
 

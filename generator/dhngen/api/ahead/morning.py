@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from dhngen.api.ahead.forecasting import too_short
+from dhngen.api.choices import CONFIDENCE
 from dhngen.api.following import LEAD_IN_H, log_summary, over_log, require_outside
 from dhngen.api.instances import Instance, network_of
 from dhngen.calibration.drawn import HISTORY_H, Drawn, demand_ahead
 from dhngen.calibration.following import first_hour, follow, with_weather
-from dhngen.calibration.present import FRESH_H, Present, present, with_warmer_returns
+from dhngen.calibration.present import FRESH_H, ROUGH_STEP_S, Present, present, with_warmer_returns
 from dhngen.forecasting.forecaster import LEAST_H, Outlook
 from dhngen.inputs.rereading import over
 from dhngen.inputs.series.stand_ins import HELD_AT_MEAN
@@ -26,7 +27,6 @@ from dhngen.tables.errors import InputError, some
 
 Progress = Callable[[str], None]
 STALE_H = 3.0
-_HISTORY_STEP_S = 900.0  # of the simulation that tells what the pipes lost and stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,9 @@ class Known:
     notes: tuple[str, ...]
 
 
-def opened(instance: Instance, log: str | Path, out: str | Path | None, others: dict[str, object]) -> tuple[Network, Log]:
+def opened(
+    instance: Instance, log: str | Path, out: str | Path | None, others: dict[str, object]
+) -> tuple[Network, Log]:
     """The log is raw. `others` are the options that a log replaces, with their values."""
     if given := [option for option, value in others.items() if value is not None]:
         raise InputError(f"the log gives the state and the demand, so leave out {given[0]}")
@@ -64,7 +66,17 @@ def opened(instance: Instance, log: str | Path, out: str | Path | None, others: 
     return network, raw
 
 
-def morning(network: Network, raw: Log, confidence: float, tell: Progress) -> Morning:
+def morning(
+    instance: Instance,
+    log: str | Path,
+    out: str | Path | None,
+    others: dict[str, object],
+    confidence: float = CONFIDENCE,
+    progress: Progress | None = None,
+) -> Morning:
+    tell = progress or (lambda text: None)
+    tell("reading the log")
+    network, raw = opened(instance, log, out, others)
     now_h, hours = raw.now_h, network.time.horizon_h
     ahead = ahead_of(network, raw, now_h, hours)
     known = known_at(network, raw, now_h, tell)
@@ -112,8 +124,8 @@ def known_at(network: Network, raw: Log, now_h: float, tell: Progress) -> Known:
     tell("following the log")
     # What was drawn does not depend on which source gave it.
     sources = tuple(Source(source.id, source.plant, 0.0) for source in network.sources)
-    weeks = follow(replace(last(HISTORY_H), sources=sources, stores=()), log, rounds=1, step_s=_HISTORY_STEP_S)
-    days = follow(last(LEAD_IN_H), log, rounds=1)
+    weeks = follow(replace(last(HISTORY_H), sources=sources, stores=()), log, rounds=1, step_s=ROUGH_STEP_S)
+    days = follow(last(LEAD_IN_H), log, rounds=1, step_s=ROUGH_STEP_S)
     notes = [fault.text for fault in log.faults if fault.last_h >= now_h - LEAD_IN_H]
     return Known(log, Drawn.of(weeks, log), present(days, log), (*notes, *days.notes, *_silent(log, now_h)))
 

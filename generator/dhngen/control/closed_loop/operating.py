@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from dhngen.control.closed_loop.replanning import Memory, replan
 from dhngen.control.settings import Settings
 from dhngen.engines.interface import EngineError
 from dhngen.network.curves import Curve, on_curve
-from dhngen.network.model import Network
+from dhngen.network.model import Network, Series
 from dhngen.network.operation import Operation
 from dhngen.network.reserves import with_reserve
 from dhngen.network.schedule import Schedule
@@ -22,6 +22,8 @@ from dhngen.simulation.handover import state_after, state_at_end, with_ends
 from dhngen.simulation.judging.plans import planned_schedule
 from dhngen.simulation.judging.replay import Replay, replay
 from dhngen.simulation.sampling import operation_of
+
+Foreseen = Callable[[float, float], tuple[Series, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +66,15 @@ class Stretch:
 
 
 class Loop:
-    """`actual` spans the hours to be run. `forecast` begins with it, and may reach further."""
+    """`actual` spans the hours to be run. `forecast` begins with it, and may reach further.
 
-    def __init__(self, forecast: Network, actual: Network, rules: Rules, settings: Settings) -> None:
+    If a plan's demand is forecast anew, `foreseen` gives it for so many hours from an hour of the run, with its spread.
+    """
+
+    def __init__(
+        self, forecast: Network, actual: Network, rules: Rules, settings: Settings, foreseen: Foreseen | None = None
+    ) -> None:
+        self._foreseen = foreseen
         self._actual, self._rules, self._settings = with_sized_valves(actual), rules, settings
         forecast = replace(forecast, consumers=self._actual.consumers, time=replace(forecast.time, final_heat="kept"))
         self._forecast = with_reserve(forecast, rules.reserve_k)
@@ -95,6 +103,9 @@ class Loop:
     def _planned(self, position: Position, followed_h: float) -> tuple[Position, dict[str, Any]]:
         now_h, rules, began = position.done_h, self._rules, time.monotonic()
         network = during(self._forecast, now_h, min(rules.horizon_h, self._forecast.time.horizon_h - now_h))
+        if self._foreseen is not None:
+            demand, _ = self._foreseen(now_h, network.time.horizon_h)
+            network = replace(network, demand=demand)
         if position.state is not None:
             network = with_ends(replace(network, state=within_limits(position.state, network)[0]))
         if rules.curve is not None:

@@ -14,6 +14,8 @@ from dhngen.network.model import HOURS_A_YEAR, Files, Time
 from dhngen.tables.errors import Findings, Place
 from dhngen.tables.notation import Notation
 
+HELD_AT_MEAN = "does not cover the hours of the log, so each of its series is held at its mean"
+
 
 def courses_or_means(reading: Reading, time: Time, files: Files, findings: Findings) -> dict[str, Course]:
     """A table that does not cover the horizon gives the means of its own rows."""
@@ -29,9 +31,7 @@ def courses_or_means(reading: Reading, time: Time, files: Files, findings: Findi
     found = read_courses(replace(reading, dates_the_plan=True), own, files, findings)[0]
     # Without a start, the log's hours are yet to be known.
     if time.start and any(column.field is not DEMAND for column in reading.columns.values()):
-        findings.warn(
-            Place(table.file), "does not cover the hours of the log, so each of its series is held at its mean"
-        )
+        findings.warn(Place(table.file), HELD_AT_MEAN)
     middles_h = (np.arange(1000) + 0.5) * hours / 1000
     return {key: _level(float(each.at(middles_h).mean()), time, each.origin) for key, each in found.items()}
 

@@ -55,7 +55,11 @@ def read_downloads(paths: Sequence[Path], findings: Findings) -> list[Download]:
 def _read(path: Path) -> Download:
     if path.suffix.lower() in (".zip", ".kmz"):
         with zipfile.ZipFile(path) as archive:
-            members = [each for each in archive.infolist() if each.filename.startswith("produkt") or each.filename.endswith(".kml")]
+            members = [
+                each
+                for each in archive.infolist()
+                if each.filename.startswith("produkt") or each.filename.endswith(".kml")
+            ]
             if len(members) != 1 or members[0].file_size > _MOST_BYTES:
                 raise ValueError("it holds neither the forecast nor the observations of one station of DWD")
             name, content = members[0].filename, archive.read(members[0])
@@ -96,7 +100,7 @@ def with_downloads(log: Log, downloads: Sequence[Download], findings: Findings) 
         cause = f"its times name no clock, so that of each weather download is assumed, which is mostly UTC; {advice}"
         findings.warn(Place(log.name), cause)
     # The newer forecast begins later, or else ends later, or else has the later name.
-    ranked = sorted(reversed(downloads), key=lambda each: (not each.observed, *_span_s(each.columns)))
+    ranked = sorted(downloads, key=lambda each: (each.observed, *_span_s(each.columns)))[::-1]
     for column in dict.fromkeys(column for download in ranked for column in download.columns):
         key, readings = Key("weather", "", column), []
         for each in (each for each in ranked if column in each.columns):
@@ -110,8 +114,7 @@ def with_downloads(log: Log, downloads: Sequence[Download], findings: Findings) 
 
 
 def _span_s(columns: Mapping[str, tuple[Floats, Floats]]) -> tuple[float, float]:
-    """Negated, so that the later sorts first."""
-    return -min(time_s[0] for time_s, _ in columns.values()), -max(time_s[-1] for time_s, _ in columns.values())
+    return min(time_s[0] for time_s, _ in columns.values()), max(time_s[-1] for time_s, _ in columns.values())
 
 
 def _joined(readings: Sequence[tuple[Floats, Floats]]) -> Sensor:

@@ -16,7 +16,7 @@ from dhngen.network.model import Floats
 OUTDOOR, WIND, SUN = "outdoor_temperature_c", "wind_m_s", "irradiance_w_m2"
 _MISSING = (-999, 9999)  # at DWD and at SMHI
 # For each unit, the factor and then the offset that make it ours.
-_OPEN_METEO = {
+_OPEN_METEO: dict[str, tuple[str, dict[str, tuple[float, float]]]] = {
     OUTDOOR: ("temperature_2m", {"C": (1, 0), "F": (5 / 9, -160 / 9)}),
     WIND: ("wind_?speed_10m", {"m/s": (1, 0), "km/h": (1 / 3.6, 0), "mp/h": (0.44704, 0), "kn": (1.852 / 3.6, 0)}),
     SUN: ("shortwave_radiation", {"W/m": (1, 0)}),
@@ -99,7 +99,7 @@ def open_meteo_csv(text: str) -> Download:
     return _open_meteo(parts, float(places[0][titles.index("utc_offset_seconds")]))
 
 
-def _open_meteo(parts: list[tuple[Mapping[str, Sequence[Any]], Mapping[str, str]]], offset_s: float) -> Download:
+def _open_meteo(parts: Sequence[tuple[Mapping[str, Sequence[Any]], Mapping[str, str]]], offset_s: float) -> Download:
     """All its times have one offset, also across a change of the clock."""
     columns: dict[str, tuple[Floats, Floats]] = {}
     for table, units in parts:
@@ -121,7 +121,9 @@ def dwd_mosmix(content: bytes) -> Download:
     root = ElementTree.fromstring(content)
     _require_one_place(len(root.findall(".//{*}Placemark")))
     time_s = _seconds([step.text for step in root.iterfind(".//{*}TimeStep")])
-    texts = {name: each.findtext("{*}value", "") for each in root.iterfind(".//{*}Forecast") for name in each.attrib.values()}
+    texts = {
+        name: each.findtext("{*}value", "") for each in root.iterfind(".//{*}Forecast") for name in each.attrib.values()
+    }
     wanted = {"TTT": (OUTDOOR, 1, -273.15, 0), "FF": (WIND, 1, 0, 0), "Rad1h": (SUN, 1 / 3.6, 0, 3600)}
     return Download(
         {
