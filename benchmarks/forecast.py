@@ -1,6 +1,6 @@
 """The forecast of the next 24 h on a real utility's log. docs/forecast.md has the figures.
 
-    DHNGEN_DATA=FOLDER python -m benchmarks.forecast [--hours 0 6 12 18]
+    DHNGEN_DATA=FOLDER python -m benchmarks.forecast [--hours 0 6]
 
 The folder holds billund/log. The method was chosen on April and on October to December 2025.
 """
@@ -44,7 +44,7 @@ def scores(log: Path, weather: tuple[str, ...], hours_of_day: list[int]) -> dict
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
-        "--hours", type=int, nargs="+", default=[0, 6, 12, 18], help="when each day's forecasts are made"
+        "--hours", type=int, nargs="+", default=[0, 6], help="when each day's forecasts are made"
     )
     hours_of_day, log = parser.parse_args().hours, Path(os.environ["DHNGEN_DATA"], "billund", "log")
     print("| months | weather | error [%] | yesterday again [%] | in the band [%] |\n" + "| --- " * 5 + "|")

@@ -52,6 +52,11 @@ class Faults:
 
 def write_town(seed: int, folder: Path, days: int | None = None, nodes: int | None = None) -> dict:
     """Writes records/, log/ and truth.json, and gives the last. Every fifth town is sound."""
+    return made_town(seed, folder, days, nodes)[0]
+
+
+def made_town(seed: int, folder: Path, days: int | None, nodes: int | None) -> tuple[dict, Network]:
+    """As `write_town`, and gives the town as it is too. Its hour 0 lies `LEAD_H` before `START`."""
     random = np.random.default_rng([25, seed])
     days = days or int(random.choice([21, 28, 42]))
     records = _records(random, seed, nodes or int(random.integers(30, 75)))
@@ -83,7 +88,7 @@ def write_town(seed: int, folder: Path, days: int | None = None, nodes: int | No
         "faults": vars(faults),
     }
     (folder / "truth.json").write_text(json.dumps(truth, indent=1))
-    return json.loads(json.dumps(truth))
+    return json.loads(json.dumps(truth)), actual
 
 
 def _wander(random: Random, count: int, steps: float) -> Floats:
