@@ -43,9 +43,7 @@ def scores(log: Path, weather: tuple[str, ...], hours_of_day: list[int]) -> dict
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument(
-        "--hours", type=int, nargs="+", default=[0, 6], help="when each day's forecasts are made"
-    )
+    parser.add_argument("--hours", type=int, nargs="+", default=[0, 6], help="when each day's forecasts are made")
     hours_of_day, log = parser.parse_args().hours, Path(os.environ["DHNGEN_DATA"], "billund", "log")
     print("| months | weather | error [%] | yesterday again [%] | in the band [%] |\n" + "| --- " * 5 + "|")
     for label, weather in WEATHER.items():

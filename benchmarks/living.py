@@ -125,7 +125,9 @@ def add_to_log(trace: Trace, log: Path, random: np.random.Generator) -> None:
     for row, consumer in enumerate(network.consumers):
         if consumer.id not in last.index:
             continue
-        columns = {name: noisy(getattr(trace, f"consumer_{name}")[row, hourly], 0.1).round(1) for name in (SUPPLY, RETURN)}
+        columns = {
+            name: noisy(getattr(trace, f"consumer_{name}")[row, hourly], 0.1).round(1) for name in (SUPPLY, RETURN)
+        }
         m3_h = trace.consumer_flow_kg_s[row] * 3600 / network.water.density_kg_m3
         for register, rate in (("energy_kwh", trace.consumer_heat_kw[row]), ("volume_m3", m3_h)):
             # A meter that was silent at the log's end begins anew.

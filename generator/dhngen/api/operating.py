@@ -78,22 +78,24 @@ def operate(
         from dhngen.api.ahead.backtest import backtest
         from dhngen.api.ahead.morning import opened
 
-        network, raw = opened(instance, log, out, {"--from": from_result, "--at": at, "--actual": actual})
+        network, raw = opened(instance, log, out, {"--from": from_result, "--at": at, "--actual": actual}, confidence)
         rules = _rules(network, hours, every, horizon, reserve)
-        tested = backtest(network, raw, hours, every, _last_plan_h(hours, every) + rules.horizon_h, CONFIDENCE, tell)
+        tested = backtest(network, raw, hours, every, _last_plan_h(hours, every) + rules.horizon_h, confidence, tell)
+        tested = replace(tested, spread=None if spread is None else spread_share(spread))
         forecast, happening = tested.forecast, tested.actual
         rules = replace(rules, curve=None if curve is None else curve_for(curve, forecast))
     for warning in forecast.warnings[len(network.warnings) :]:
         warnings.warn(warning, stacklevel=2)
     rules = replace(rules, time_limit_s=time_limit or math.inf)
     require_solver("embedded", solver)
-    loop = Loop(
-        forecast, happening, rules, settings, tested.foreseen if tested else None
-    )
+    settings = Settings(solver=solver, rough=True, spread=spread_share(spread), progress=tell)
+    loop = Loop(forecast, happening, rules, settings, tested.foreseen if tested else None)
     with ExitStack() as stack:
         folder = stack.enter_context(temporary_folder()) if out is None else Path(out)
         require_replaceable(folder)
-        journal = Journal(folder, _fingerprint(forecast, happening, rules, [solver, spread, tested and tested.digest()]))
+        journal = Journal(
+            folder, _fingerprint(forecast, happening, rules, [solver, spread, tested and tested.digest()])
+        )
         position = Position.of(plain) if (plain := journal.open()) else Position(state=forecast.state)
         while not loop.is_over(position):
             stretch, position = loop.advance(position)

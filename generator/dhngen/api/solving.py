@@ -9,7 +9,17 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dhngen.api.choices import ENGINES, METHODS, PENALTY_ROUNDS, STARTS, VARIANT, VARIANTS, require_choice, spread_share
+from dhngen.api.choices import (
+    CONFIDENCE,
+    ENGINES,
+    METHODS,
+    PENALTY_ROUNDS,
+    STARTS,
+    VARIANT,
+    VARIANTS,
+    require_choice,
+    spread_share,
+)
 from dhngen.api.emitting import choose_variant, relaxed_conditions
 from dhngen.api.instances import Instance, network_of
 from dhngen.api.replaying import verdict_of
@@ -84,7 +94,7 @@ def solve(
     if log is not None:
         from dhngen.api.ahead.morning import morning
 
-        now = morning(instance, log, out, {"--from": from_result, "--at": at}, progress=progress)
+        now = morning(instance, log, out, {"--from": from_result, "--at": at}, confidence, progress)
     network = network_of(instance, from_result, at) if now is None else now.network
     if curve is not None:
         network = on_curve(network, curve_for(curve, network))
@@ -95,6 +105,8 @@ def solve(
     refinable = refine and verify and method == "full" and not chosen.from_paper
     foreign = edit.unknown_to_replay if edit else ()
     refined = (refine and safe) or (refinable and not foreign)
+    if spread is None and now is not None and refined:
+        spread = now.spread
     if spread and not refined:
         raise InputError("a spread is met by refining the plan, so leave out what turns that off, or give --safe")
     settings = Settings(

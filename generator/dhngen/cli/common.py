@@ -132,6 +132,13 @@ start_options = together(
 curve_option = click.option(
     "--curve", type=click.Path(path_type=Path), metavar="FILE", help="Supply temperatures follow this heating curve."
 )
+confidence_option = click.option(
+    "--confidence",
+    default=choices.CONFIDENCE,
+    show_default=True,
+    metavar="SHARE",
+    help="With --log and no --spread, the spread is the forecast's band for this share of the hours.",
+)
 spread_option = click.option(
     "--spread", type=float, metavar="PERCENT", help="The plan also holds if all demand is so much higher, or lower."
 )

@@ -18,6 +18,7 @@ _ASSUMED_ERROR = 0.1  # the mean one, until there are own ones
 # The errors so far were made in weather that was known. A forecast of it is off by about 1.3 K a day ahead, of which
 # a part lasts long enough for the houses to feel it.
 _LASTING_ERROR_K, _GUESSED_ERROR_K = 0.8, 2.5
+_MOST_SPREAD = 0.5  # a load that hardly is one has errors of any relative size
 _MEAN_OF_NORMAL = np.sqrt(2 / np.pi)  # its mean size, as a share of its standard deviation
 
 
@@ -40,7 +41,7 @@ class Outlook:
     def spread(self, confidence: float) -> float:
         """Half the band's width, as a share of the load."""
         low, high = self.band(confidence)
-        return float((high - low).sum() / 2 / max(self.load.sum(), 1e-9))
+        return min(float((high - low).sum() / 2 / max(self.load.sum(), 1e-9)), _MOST_SPREAD) if confidence else 0.0
 
 
 class Forecaster:

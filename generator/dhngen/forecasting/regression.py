@@ -1,6 +1,6 @@
 """The forecast's two regressions: the load that is usual in such an hour, and how long a departure from it lasts.
 
-Both are linear in what they learn, so they carry on to weather that is colder than any in the log.
+Both are linear in what they learn. Unlike trees, they carry on to weather that is colder than any in the log.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from dhngen.forecasting.conditions import DAY, Conditions, Floats, filled, is_gu
 WINDOW_H = 365 * DAY
 _MEMORY_H = 20 * DAY
 _OLD_WEIGHT, _ALIKE_WEIGHT, _ALIKE_K = 0.05, 0.3, 3.0  # of hours long ago, and of those in weather like today's
+_BUMPS, _BUMP_WIDTH, _BUMP_SIZE, _BUMP_OLD_WEIGHT = 200, 1.7, 0.35, 0.15
 _HEATING_BELOW_C, _FROST_BELOW_C = 17.0, 5.0
 _DRIFT_SHARE, _DRIFT_H = 0.9, 8
 _SHRINKING, _DEPARTURE_SHRINKING = 1.0, 100.0  # in hours' worth of evidence that an effect is zero
@@ -41,7 +42,7 @@ def _below(limit_c: float, temperature_c: Floats) -> Floats:
 
 
 def features(conditions: Conditions) -> Floats:
-    """A row an hour, with numbers of about the size 1. The first column is constant."""
+    """A row an hour, with numbers of about the size 1. The first column is constant, and the last are the bumps."""
     hour = conditions.hour
     waves = np.column_stack([wave(k * hour * np.pi / 12) for k in (1, 2, 3) for wave in (np.sin, np.cos)])
     day_off = conditions.day_off[:, None]
@@ -52,15 +53,27 @@ def features(conditions: Conditions) -> Floats:
     cold = {hours: _below(_HEATING_BELOW_C, smoothed(outdoor_c, hours)) for hours in (1, 6, 24, 72)}
     columns += [*cold.values(), waves * cold[24][:, None], _below(_FROST_BELOW_C, smoothed(outdoor_c, 6))]
     columns.append(_PLAIN * cold[6])
+    angle = hour * np.pi / 12
+    situation = [smoothed(outdoor_c, 1) / 7, smoothed(outdoor_c, 24) / 7, (outdoor_c - smoothed(outdoor_c, 12)) / 3]
+    situation += [0.7 * np.sin(angle), 0.7 * np.cos(angle)]
     if conditions.wind_m_s is not None:
         wind = filled(conditions.wind_m_s, hour) / 10
         columns += [smoothed(wind, hours) * cold[6] for hours in (1, 12)]
+        situation += [2.5 * smoothed(wind, 2), 2 * smoothed(wind, 12)]
     if conditions.irradiance_w_m2 is not None:
         sun = filled(conditions.irradiance_w_m2, hour).clip(0) / 300
         columns += [smoothed(sun, hours) * np.minimum(cold[24], 1) for hours in (1, 5, 24)]
         columns += [np.sqrt(smoothed(sun, hours)) for hours in (0.1, 2, 8)]
         columns += [smoothed(sun, hours) * cold[24] for hours in (0.1, 3, 72)]
-    return np.column_stack(columns)
+        situation += [np.sqrt(3 * smoothed(sun, 2)), np.sqrt(5 * smoothed(sun, 24))]
+    return np.column_stack([*columns, _bumps(np.column_stack(situation))])
+
+
+def _bumps(situation: Floats) -> Floats:
+    """Random Fourier features. Their sums can take any smooth shape, such as more load in calm and clear nights."""
+    random = np.random.default_rng(0)
+    slopes = random.normal(size=(situation.shape[1], _BUMPS)) / _BUMP_WIDTH
+    return _BUMP_SIZE * np.cos(situation @ slopes + random.uniform(0, 2 * np.pi, _BUMPS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +83,14 @@ class Evidence:
     load: Floats  # as long as the conditions, and NaN where it is not known
     features: Floats
     level: Floats  # the load's mean over the last day
-    outdoor_c: Floats  # likewise; 0 without weather
+    outdoor_c: Floats | None  # likewise
     # The features and the load, less most of their recent means: a change of the level is not blamed on the weather.
     swings: Floats
 
     @classmethod
     def of(cls, load: Floats, conditions: Conditions) -> "Evidence":
         load = np.append(load, np.full(len(conditions.hour) - len(load), np.nan))
-        columns, unknown, outdoor_c = features(conditions), np.isnan(load), np.zeros(len(load))
+        columns, unknown, outdoor_c = features(conditions), np.isnan(load), None
         if conditions.outdoor_c is not None:
             unknown |= is_guessed(conditions.outdoor_c)
             outdoor_c = smoothed(filled(conditions.outdoor_c, conditions.hour), DAY)
@@ -102,14 +115,20 @@ def fit(evidence: Evidence, last: int, hours: int) -> Fit:
     rows = evidence.rows_until(last)
     least = max(_LEAST_SHARE * float(np.abs(evidence.load[rows[-28 * DAY :]]).mean()), 1e-9)
     level = np.maximum(evidence.level[rows], least)
-    alike = np.exp(-(((evidence.outdoor_c[rows] - evidence.outdoor_c[last]) / _ALIKE_K) ** 2))
-    old = _OLD_WEIGHT + _ALIKE_WEIGHT * alike if evidence.outdoor_c.any() else 0.0
-    weights = (np.exp((rows - rows[-1]) / _MEMORY_H) + old) * level[-1] / level
-    given, wanted = evidence.swings[rows, :-1], evidence.swings[rows, -1]
-    shrinking = np.append(1e-9, np.full(given.shape[1] - 1, _SHRINKING))
-    errors = np.abs(wanted - given @ _ridge(given, wanted, weights, shrinking)) / np.sqrt(level)
-    usual = _OUTLYING * np.average(errors, weights=weights) + 1e-12
-    effects = _ridge(given, wanted, weights * usual / np.maximum(errors, usual), shrinking)
+    weights, plain = np.exp((rows - rows[-1]) / _MEMORY_H), evidence.features.shape[1]
+    if evidence.outdoor_c is not None:
+        alike = np.exp(-(((evidence.outdoor_c[rows] - evidence.outdoor_c[last]) / _ALIKE_K) ** 2))
+        weights, plain = weights + _OLD_WEIGHT + _ALIKE_WEIGHT * alike, plain - _BUMPS
+    given, wanted, trust = evidence.swings[rows, :plain], evidence.swings[rows, -1], level[-1] / level
+    shrinking = np.append(1e-9, np.full(evidence.features.shape[1] - 1, _SHRINKING))
+    errors = np.abs(wanted - given @ _ridge(given, wanted, weights * trust, shrinking[:plain])) / np.sqrt(level)
+    usual = _OUTLYING * np.average(errors, weights=weights * trust) + 1e-12
+    trust *= usual / np.maximum(errors, usual)
+    effects = _ridge(given, wanted, weights * trust, shrinking[:plain])
+    if evidence.outdoor_c is not None:
+        # The fit with bumps is the better where the log has seen such weather, and the plain one where it has not.
+        bumpy = _ridge(evidence.swings[rows, :-1], wanted, (weights + _BUMP_OLD_WEIGHT) * trust, shrinking)
+        effects = (np.append(effects, np.zeros(_BUMPS)) + bumpy) / 2
 
     _, departure = _usual(evidence, effects, least, slice(rows[0], last + 1))
     known, departures = np.isfinite(departure), _Departures(departure)
@@ -134,8 +153,9 @@ def predicted(evidence: Evidence, found: Fit, origins: NDArray[np.int64]) -> Flo
 
 
 def _ridge(given: Floats, wanted: Floats, weights: np.ndarray, shrinking: Floats) -> Floats:
-    weighted = given.T * weights
-    return np.linalg.solve(weighted @ given + np.diag(shrinking), weighted @ wanted)
+    roots = np.sqrt(weights, dtype=np.float64)
+    weighted = given * roots[:, None]
+    return np.linalg.solve(weighted.T @ weighted + np.diag(shrinking), (roots * wanted) @ weighted)
 
 
 def _usual(evidence: Evidence, effects: Floats, least: float, rows: slice) -> tuple[Floats, Floats]:

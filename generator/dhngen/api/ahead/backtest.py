@@ -34,12 +34,13 @@ class Backtest:
     drawn: Drawn  # until the end. Up to each plan's hour, it was found from the log until that hour.
     confidence: float
     notes: dict[str, None]
+    spread: float | None = None  # in place of the band
 
     def foreseen(self, now_h: float, hours: float) -> tuple[Series, float]:
         """The demand from that hour of the run, and the share by which it may be off."""
         demand, outlook = forecast_at(self.drawn, self.known.log, self.first_h + now_h, hours)
         self.notes.update(dict.fromkeys(outlook.notes))
-        return demand, outlook.spread(self.confidence)
+        return demand, outlook.spread(self.confidence) if self.spread is None else self.spread
 
     def digest(self) -> str:
         """Of all that the forecasts depend on."""

@@ -52,9 +52,11 @@ class Known:
 
 
 def opened(
-    instance: Instance, log: str | Path, out: str | Path | None, others: dict[str, object]
+    instance: Instance, log: str | Path, out: str | Path | None, others: dict[str, object], confidence: float
 ) -> tuple[Network, Log]:
     """The log is raw. `others` are the options that a log replaces, with their values."""
+    if not 0 <= confidence < 1:
+        raise InputError(f"--confidence is a share from 0 to below 1, such as {CONFIDENCE}, not {confidence:g}")
     if given := [option for option, value in others.items() if value is not None]:
         raise InputError(f"the log gives the state and the demand, so leave out {given[0]}")
     if out is not None:
@@ -76,7 +78,7 @@ def morning(
 ) -> Morning:
     tell = progress or (lambda text: None)
     tell("reading the log")
-    network, raw = opened(instance, log, out, others)
+    network, raw = opened(instance, log, out, others, confidence)
     now_h, hours = raw.now_h, network.time.horizon_h
     ahead = ahead_of(network, raw, now_h, hours)
     known = known_at(network, raw, now_h, tell)

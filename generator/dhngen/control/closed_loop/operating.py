@@ -103,8 +103,9 @@ class Loop:
     def _planned(self, position: Position, followed_h: float) -> tuple[Position, dict[str, Any]]:
         now_h, rules, began = position.done_h, self._rules, time.monotonic()
         network = during(self._forecast, now_h, min(rules.horizon_h, self._forecast.time.horizon_h - now_h))
+        spread = self._settings.spread
         if self._foreseen is not None:
-            demand, _ = self._foreseen(now_h, network.time.horizon_h)
+            demand, spread = self._foreseen(now_h, network.time.horizon_h)
             network = replace(network, demand=demand)
         if position.state is not None:
             network = with_ends(replace(network, state=within_limits(position.state, network)[0]))
@@ -112,7 +113,10 @@ class Loop:
             network = on_curve(network, rules.curve)
         where, tell = f"hour {now_h:g} of {self._actual.time.horizon_h:g}", self._settings.progress
         settings = replace(
-            self._settings, deadline=began + rules.time_limit_s, progress=lambda text: tell(f"{where}: {text}")
+            self._settings,
+            spread=spread,
+            deadline=began + rules.time_limit_s,
+            progress=lambda text: tell(f"{where}: {text}"),
         )
         try:
             made = replan(network, settings, position.memory, now_h - position.planned_h, followed_h)
