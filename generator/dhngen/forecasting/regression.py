@@ -46,7 +46,7 @@ def features(conditions: Conditions) -> Floats:
     hour = conditions.hour
     waves = np.column_stack([wave(k * hour * np.pi / 12) for k in (1, 2, 3) for wave in (np.sin, np.cos)])
     day_off = conditions.day_off[:, None]
-    columns = [np.ones(len(hour)), _PLAIN * 2 * np.eye(DAY)[hour], _PLAIN * day_off, day_off * waves]
+    columns = [np.ones(len(hour)), _PLAIN**2 * np.eye(DAY)[hour], _PLAIN * day_off, day_off * waves]
     if conditions.outdoor_c is None:
         return np.column_stack(columns)
     outdoor_c = filled(conditions.outdoor_c, hour)
