@@ -46,7 +46,8 @@ def samples(tmp_path_factory):
     log = model.with_name("log")
     dhngen.simulate(dhngen.load(CASES / "base", {"time.start": "2026-01-05"}), out=log)
     fitted = dhngen.calibrate(CASES / "base", log=log)
-    return [result, result.network, dhngen.verify(result), fitted, run, refused.value, bad.value, missing.value]
+    errors = [refused.value, bad.value, missing.value]
+    return [result, result.network, dhngen.verify(result), fitted, dhngen.forecast(log), run, *errors]
 
 
 @pytest.mark.parametrize("name", CLASSES)

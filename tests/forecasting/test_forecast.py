@@ -152,6 +152,6 @@ def test_of_ten_years_only_the_last_counts(tmp_path):
 @pytest.mark.slow
 def test_a_real_winter():
     log = outside_data("billund") / "log"
-    found = scores(log, WEATHER["temperature, wind and sun"], [0])["October to April"]
+    found = scores(log, WEATHER["temperature, wind and sun"], 0)["October to April"]
     assert found["error_percent"] <= 6
     assert 75 <= found["in_band_percent"] <= 85
