@@ -56,6 +56,7 @@ def test_a_true_instance_gets_the_true_state_and_each_consumer_its_own_day(tmp_p
     assert [consumer.return_temperature_c for consumer in network.consumers] == pytest.approx([50, 50], abs=0.1)
 
 
+@pytest.mark.slow
 def test_what_the_pipes_stored_is_not_taken_for_demand(tmp_path):
     logged = tables(happened(swing_k=8), meters=())
     assert (logged["plants"][HEAT] / happened().plants[HEAT]).std() > 0.05
@@ -64,11 +65,13 @@ def test_what_the_pipes_stored_is_not_taken_for_demand(tmp_path):
 
 
 @pytest.mark.parametrize("meters", [("school", "flats"), ("flats",)])
+@pytest.mark.slow
 def test_a_warmer_return_is_found_also_without_its_meter(tmp_path, meters):
     network = now_of(tmp_path, **tables(happened(warmer_k=6), meters)).network
     assert [consumer.return_temperature_c for consumer in network.consumers] == pytest.approx([56, 50], abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_state_moves_towards_the_latest_readings(tmp_path):
     logged = tables(happened(swing_k=8))
     before = pipes_c(now_of(tmp_path, **logged).network.state)
@@ -79,6 +82,7 @@ def test_the_state_moves_towards_the_latest_readings(tmp_path):
     assert colder_k["PJ/return"] == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.slow
 def test_hours_of_a_series_count_from_now_and_dates_must_reach(tmp_path):
     town, logged = copy_case("base", tmp_path / "town"), tables(happened())
     logged = {name: table[table.time <= "2026-01-08T06:15:00"] for name, table in logged.items()}
@@ -94,6 +98,24 @@ def test_hours_of_a_series_count_from_now_and_dates_must_reach(tmp_path):
         now_of(tmp_path / "log", town, **logged)
 
 
+def test_the_plan_gets_the_weather_forecast_without_its_impossible_readings(tmp_path):
+    weather = pd.DataFrame({"time": pd.date_range("2026-01-05", periods=len(HOURS), freq="h")})
+    weather["outdoor_temperature_c"] = np.where(HOURS == UNTIL_H + 5, -999, HOURS / 20)
+    network = now_of(tmp_path, weather=weather, **tables(happened())).network
+    outdoor_c = network.values("weather", "outdoor_temperature_c", HOURS[1:24])[0]
+    assert outdoor_c == pytest.approx((UNTIL_H + HOURS[1:24]) / 20, abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_spread_is_the_band_unless_another_is_given(tmp_path):
+    log, short = written(tmp_path, **tables(happened())), dhngen.load(BASE, {"time.horizon_h": 6}, with_log=True)
+    usual, half = (dhngen.solve(short, log=log, **options).summary for options in ({}, {"confidence": 0.5}))
+    assert usual["spread"]["percent"] == usual["forecast"]["band_percent"] > 2 * half["spread"]["percent"] > 0
+    assert dhngen.solve(short, log=log, spread=0).summary["spread"] is None
+    assert dhngen.solve(short, log=log, refine=False).summary["spread"] is None
+
+
+@pytest.mark.slow
 def test_silent_meters_are_named(tmp_path):
     logged = tables(happened())
     meters = logged["consumers"]
@@ -107,6 +129,7 @@ def test_refusals(tmp_path):
     log = written(tmp_path / "log", **tables(happened()))
     for said, call in {
         "leave out --from": lambda: dhngen.solve(BASE, log=log, from_result=happened()),
+        "--confidence is a share": lambda: dhngen.solve(BASE, log=log, confidence=90),
         "never written to": lambda: dhngen.emit(BASE, log=log, out=log / "model"),
         "leave out --actual": lambda: dhngen.operate(BASE, hours=6, log=log, actual="metered.csv"),
         "for 24 h before": lambda: dhngen.operate(BASE, hours=90, log=log),

@@ -88,8 +88,8 @@ def backtest(
             f"a back-test of {hours:g} h from {raw.label(first_h)} needs the log for those hours and for {LEAST_H} h"
             f" before, but {raw.name} runs from {raw.label(0)} to {raw.label(raw.now_h)}"
         )
-    forecast = as_far_as_known(network, hours, reach_h, lambda span_h: ahead_of(network, raw, first_h, span_h))
     known = known_at(network, raw, first_h, tell)
+    forecast = as_far_as_known(network, hours, reach_h, lambda span_h: ahead_of(network, known.log, first_h, span_h))
     drawn, count = known.drawn, math.ceil(round(hours / every_h, 9))
     for number in range(1, count + 1):
         tell(f"reading what was drawn, {number} of {count}")

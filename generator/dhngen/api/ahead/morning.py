@@ -15,6 +15,7 @@ from dhngen.api.instances import Instance, network_of
 from dhngen.calibration.drawn import HISTORY_H, Drawn, demand_ahead
 from dhngen.calibration.following import first_hour, follow, with_weather
 from dhngen.calibration.present import FRESH_H, ROUGH_STEP_S, Present, present, with_warmer_returns
+from dhngen.forecasting.conditions import DAY
 from dhngen.forecasting.forecaster import LEAST_H, Outlook
 from dhngen.inputs.rereading import over
 from dhngen.inputs.series.stand_ins import HELD_AT_MEAN
@@ -80,8 +81,8 @@ def morning(
     tell("reading the log")
     network, raw = opened(instance, log, out, others, confidence)
     now_h, hours = raw.now_h, network.time.horizon_h
-    ahead = ahead_of(network, raw, now_h, hours)
     known = known_at(network, raw, now_h, tell)
+    ahead = ahead_of(network, known.log, now_h, hours)
     tell("forecasting the demand")
     demand, outlook = forecast_at(known.drawn, known.log, now_h, hours)
     ahead, changes = started(replace(ahead, demand=demand), known)
@@ -112,7 +113,10 @@ def ahead_of(network: Network, log: Log, first_h: float, hours: float) -> Networ
 
 def seen_at(network: Network, raw: Log, now_h: float, hours: float) -> Log:
     """The last so many hours, with sensors that were judged by these alone."""
-    return cleaned(raw.during(max(now_h - hours, 0), now_h), network)
+    log = raw.during(max(now_h - hours, 0), now_h)
+    # It still has all the weather, of which only that before these hours is of no use.
+    later = {key: sensor.during(now_h - hours - DAY, math.inf) for key, sensor in log.sensors.items()}
+    return cleaned(replace(log, sensors={key: sensor for key, sensor in later.items() if sensor}), network)
 
 
 def known_at(network: Network, raw: Log, now_h: float, tell: Progress) -> Known:
