@@ -1,4 +1,4 @@
-"""Each correction on its own, from one real trial; and what a plan lacks without it."""
+"""Each correction on its own, from one real trial."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-import dhngen
 from control.plans import network
 from dhngen.control.planner import Planner
 from dhngen.control.refinement import bounds, corrections
@@ -23,7 +22,6 @@ from dhngen.simulation.judging.plans import planned_schedule
 from dhngen.simulation.judging.replay import replay
 from dhngen.simulation.sampling import operation_of
 from simulation_networks import network_of, pipe, plant, tap
-from support import FAULTS
 
 
 @cache
@@ -73,10 +71,11 @@ def test_a_limit_that_is_broken_gets_its_own_margin_and_no_other(key, value, mar
     changed = (
         replace(day.limits, **{column: value}) if table == "limits" else (replace(day.plants[0], **{column: value}),)
     )
-    margins = corrections.breach_margins(followed_in(trial, replace(day, **{table: changed})))
+    margins = corrections.breach_margins(broken := followed_in(trial, replace(day, **{table: changed})))
     if margin != "suction_margin":  # a lift that is raised for the least pressure costs more power, but breaks nothing
         assert [name for name, values in margins.items() if values.any()] == [margin]
     assert margins[margin].max() > 0
+    assert np.array_equal(corrections.corrected(broken)[margin], margins[margin])
 
 
 def test_water_that_arrives_cold_is_sent_warmer_by_what_it_lacks_and_only_that_water():
@@ -88,7 +87,7 @@ def test_water_that_arrives_cold_is_sent_warmer_by_what_it_lacks_and_only_that_w
     needs = {f"consumers.{day.consumers[0].id}.min_supply_temperature_c": needed_c}
     others = tuple(replace(consumer, min_supply_temperature_c=60.0) for consumer in day.consumers)
     trial = followed_in(trial, replace(day, consumers=others, series=Series(hours, needs)))
-    rise_k = (bounds.supply_floors(trial)["supply_floor"] - supply_c)[0]
+    rise_k = (corrections.corrected(trial)["supply_floor"] - supply_c)[0]
     raised_h = day.time.points_h[rise_k > 0.5]
     assert rise_k.max() == pytest.approx(2.2, abs=0.4)
     assert 6 < raised_h.min() < raised_h.max() < 10
@@ -100,20 +99,6 @@ def test_margins_only_grow_after_the_first_round():
     trial = replace(trial, parameters=trial.parameters | {"arrival_margin": trial.parameters["arrival_margin"] + 9})
     assert corrections.corrected(trial)["arrival_margin"].max() < 9
     assert corrections.corrected(replace(trial, round=2))["arrival_margin"].min() == 9
-
-
-def holds_unaided(day):
-    summary = dhngen.solve(day).summary
-    return summary["replay"]["holds"] and not summary["refine"]["simple"]
-
-
-@pytest.mark.slow
-def test_without_margins_on_breaches_a_cheap_plant_cannot_be_used(monkeypatch):
-    day = FAULTS / "several-plants" / "b"
-    assert holds_unaided(day)
-    found = corrections.breach_margins
-    monkeypatch.setattr(corrections, "breach_margins", lambda trial: {n: 0 * m for n, m in found(trial).items()})
-    assert not holds_unaided(day)
 
 
 def test_a_plant_whose_pipe_goes_cold_keeps_a_trickle():

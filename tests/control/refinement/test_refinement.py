@@ -74,6 +74,7 @@ def test_days_with_several_plants_hold_and_use_their_cheap_plants(name):
     summary = dhngen.solve(FAULTS / "several-plants" / name).summary
     replay, refine = summary["replay"], summary["refine"]
     assert (replay["holds"], summary["violations"], refine["simple"]) == (True, [], False)
+    assert refine["rounds"] <= 8
     assert summary["cost_eur"] == pytest.approx(replay["cost_eur"], rel=0.005)
     assert refine["above_bare_eur"] < 0.15 * (refine["simple_cost_eur"] - refine["cost_before_eur"])
 

@@ -47,7 +47,7 @@ def share_ranges(trial: Trial) -> Values:
 
 
 def _keeping_it_moving(trial: Trial, line: int, main: int) -> Floats:
-    """Shares for the further plants, under which a line carries water one way all day.
+    """Shares for the further plants, under which a line carries water one way for as long as it is used.
 
     That is the way in which it mostly flows, if the plants that drive it so are large enough. Otherwise it is the way
     of the main plant's water, for which the others need only give way.
@@ -55,10 +55,11 @@ def _keeping_it_moving(trial: Trial, line: int, main: int) -> Floats:
     operation, trace = trial.plan.operation, trial.replay.trace
     share, by_plant = operation.share, trace.circuit.flows_by_plant()[line]
     flow = trace.line_flow_kg_s[line] / np.maximum(trace.plant_flow_kg_s[:, trace.points].sum(axis=0), 1e-9)
+    used_later = np.maximum.accumulate(abs(flow[::-1]))[::-1] > 2 * tuning.TRICKLE_SHARE
     room = (operation.capacity_kw / np.maximum(operation.plant_heat_kw.sum(axis=0), 1e-9) - share).clip(0, 1)
     for way in (np.sign(np.median(flow)) or 1, np.sign(by_plant[main])):
         slope = way * (by_plant - by_plant[main])[:, None]  # of the flow that way, by each share
-        lacking = (np.clip(trial.round, 1, 2) * tuning.TRICKLE_SHARE - way * flow).clip(0)
+        lacking = (np.clip(trial.round, 1, 2) * tuning.TRICKLE_SHARE - way * flow).clip(0) * used_later
         change = np.where(slope < -1e-6, -share, np.where((slope > 1e-6) & (way * by_plant[main] < 1e-6), room, 0))
         gain = (slope * change).sum(axis=0)
         if trace.circuit.lines[line].one_way or np.all(gain >= lacking):

@@ -116,4 +116,5 @@ class Trial:
         """Heat that the simple plan takes from the pipes counts at its mean price. An edited model has its own aim."""
         drained = -simple.stored_change_kwh / max(simple.trace.energy_kwh(simple.trace.plant_heat_kw), 1e-9)
         simple_eur = simple.cost_eur + abs(simple.cost_eur) * max(drained, 0)
-        return not (self.broken or self.plan.violations) and (self.plan.edited or self.replay.cost_eur <= simple_eur)
+        holds = (self.replay.holds or not self.broken) and not self.plan.violations
+        return holds and (self.plan.edited or self.replay.cost_eur <= simple_eur)
