@@ -112,7 +112,7 @@ def test_a_plant_whose_pipe_goes_cold_keeps_a_trickle():
     plan = SimpleNamespace(operation=operation_of(followed.trace, followed.dispatch))
     trial = Trial(plan, followed, {"least_share": 0 * schedule.share, "most_share": 1 + 0 * schedule.share}, round=1)
     found = bounds.share_ranges(trial)
-    assert followed.worst_shortfall_k > 3
+    assert followed.worst_shortfall_k > 12
     assert found["least_share"][1] == pytest.approx(0.03 * (late == 0))
     assert found["most_share"][1] == pytest.approx(late + 0.1)
     trickling = np.maximum(late, found["least_share"][1])

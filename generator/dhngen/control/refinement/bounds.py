@@ -35,10 +35,9 @@ def share_ranges(trial: Trial) -> Values:
     radius = max(tuning.FIRST_SHARE_RADIUS / 2 ** (trial.round - 1), tuning.TRICKLE_SHARE) if trial.round else 1
     least, most = trial.parameters["least_share"], np.minimum(trial.parameters["most_share"], share + radius)
     stood = {max(origin.slowest for origin in origins)[1]: k for k, origins in trial.cold_spells[::-1] if origins}
+    curable_k = tuning.LARGEST_RISE_K if trial.round < tuning.STUBBORN_ROUNDS else tuning.SLUG_K  # warmth is cheaper
     for line, short_k in stood.items():
-        # Warmer water is the cheaper remedy, unless a trickle through a plant will do.
-        curable_k = tuning.LARGEST_MARGIN_K if circuit.lines[line].one_way and trial.round else tuning.LARGEST_RISE_K
-        if line >= 0 and short_k > (curable_k if trial.round < tuning.STUBBORN_ROUNDS else tuning.SLUG_K):
+        if line >= 0 and short_k > curable_k:
             wanted = _keeping_it_moving(trial, line, main)
             least = np.where(wanted < share, np.minimum(least, wanted), np.maximum(least, wanted * (wanted > share)))
             most = np.where(wanted < share, np.minimum(most, wanted), most)
