@@ -11,15 +11,19 @@ import os
 import re
 import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 import dhngen
-from benchmarks.towns import write_town
+from benchmarks.towns import LEAD_H, town_of, write_town
+from dhngen.api.calibrating import FITTED_SHARE
+from dhngen.api.following import load_with_log, over_log
+from dhngen.calibration.judging import courses_of, judged, rerun
+from dhngen.network.spans import during
 
-SEEDS = range(11, 21)  # the fit was developed on 1 to 10 and 101 to 110
+SEEDS = range(21, 31)  # the fit was developed on 1 to 20 and 101 to 110
 MOST = {"loss_percent": 10, "supply_k": 0.4, "flow_percent": 2, "lift_percent": 5}
 MOST_FALSE = 3
 
@@ -84,7 +88,22 @@ def score(folder: Path, truth: dict) -> Score:
     )
 
 
-def row(name: str, truth: dict, scored: Score) -> str:
+def true_lift_percent(seed: int, folder: Path) -> float:
+    """The lift's error if every pipe, every return at every hour and each consumer's mean demand were known exactly.
+
+    What is left is the demand that no meter tells, which no calibration can know either.
+    """
+    records, log = load_with_log(folder / "records", folder / "log")
+    actual, spanned = town_of(seed).actual, over_log(records, log)
+    consumers = (replace(c, yearly_mwh=8.76 * actual.demand.columns[c.id].mean()) for c in actual.consumers)
+    returns = during(actual, LEAD_H, spanned.time.horizon_h).series
+    run = rerun(
+        replace(spanned, pipes=actual.pipes, consumers=tuple(consumers), series=returns), log, lambda text: None
+    )
+    return judged(courses_of(run.compared, run.compared, {}), FITTED_SHARE * log.now_h)[1]["plant_lift_percent"][1]
+
+
+def row(name: str, truth: dict, scored: Score, true_lift: float | None = None) -> str:
     errors = scored.errors
     cells = (
         name,
@@ -93,7 +112,7 @@ def row(name: str, truth: dict, scored: Score) -> str:
         f"{errors['loss_percent']:+.1f}",
         f"{errors['supply_k']:.2f} ({scored.raw_supply_k:.2f})",
         f"{errors['flow_percent']:.1f}",
-        f"{errors['lift_percent']:.1f}",
+        f"{errors['lift_percent']:.1f}" + ("" if true_lift is None else f" ({true_lift:.1f})"),
         f"{scored.due - len(scored.missed)} of {scored.due}"
         + "".join(f", not {each}" for each in scored.missed)
         + "".join(f", {each} among others" for each in scored.among),
@@ -118,7 +137,7 @@ def main() -> None:
             folder = (arguments.keep or Path(scratch)) / str(seed)
             known = (folder / "truth.json").is_file()
             truth = json.loads((folder / "truth.json").read_text()) if known else write_town(seed, folder)
-            print(row(str(seed), truth, score(folder, truth)), flush=True)
+            print(row(str(seed), truth, score(folder, truth), true_lift_percent(seed, folder)), flush=True)
 
 
 if __name__ == "__main__":

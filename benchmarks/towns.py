@@ -50,13 +50,18 @@ class Faults:
     sensor_offset: tuple[str, ...] = ()
 
 
-def write_town(seed: int, folder: Path, days: int | None = None, nodes: int | None = None) -> dict:
-    """Writes records/, log/ and truth.json, and gives the last. Every fifth town is sound."""
-    return made_town(seed, folder, days, nodes)[0]
+@dataclass(frozen=True, eq=False)
+class Town:
+    records: Network
+    actual: Network
+    metered: list[str]
+    faults: Faults
+    outdoor_c: Floats
+    random: Random  # for what is drawn next
 
 
-def made_town(seed: int, folder: Path, days: int | None, nodes: int | None) -> tuple[dict, Network]:
-    """As `write_town`, and gives the town as it is too. Its hour 0 lies `LEAD_H` before `START`."""
+def town_of(seed: int, days: int | None = None, nodes: int | None = None) -> Town:
+    """Every fifth is sound."""
     random = np.random.default_rng([25, seed])
     days = days or int(random.choice([21, 28, 42]))
     records = _records(random, seed, nodes or int(random.integers(30, 75)))
@@ -65,7 +70,18 @@ def made_town(seed: int, folder: Path, days: int | None, nodes: int | None) -> t
     names = [consumer.id for consumer in records.consumers]
     metered = sorted(random.choice(names, round(len(names) * random.choice([0.75, 0.85, 1.0])), replace=False).tolist())
     faults = Faults() if seed % 5 == 0 else _faults(random, records, metered)
-    actual = _actual(random, records, faults, time_h, outdoor_c)
+    return Town(records, _actual(random, records, faults, time_h, outdoor_c), metered, faults, outdoor_c, random)
+
+
+def write_town(seed: int, folder: Path, days: int | None = None, nodes: int | None = None) -> dict:
+    """Writes records/, log/ and truth.json, and gives the last."""
+    return made_town(seed, folder, days, nodes)[0]
+
+
+def made_town(seed: int, folder: Path, days: int | None, nodes: int | None) -> tuple[dict, Network]:
+    """As `write_town`, and gives the town as it is too. Its hour 0 lies `LEAD_H` before `START`."""
+    records, actual, metered, faults, outdoor_c, random = vars(town_of(seed, days, nodes)).values()
+    time_h, names = actual.demand.time_h, [consumer.id for consumer in records.consumers]
     trace = simulate(actual, _habit(random, actual, time_h, outdoor_c), step_s=120)
 
     yearly_mwh = [actual.demand.columns[name].mean() * 5 * random.lognormal(0, 0.08) for name in names]
@@ -79,7 +95,7 @@ def made_town(seed: int, folder: Path, days: int | None, nodes: int | None) -> t
     for name, frame in (tables | {"weather": pd.DataFrame(weather)}).items():
         frame.to_csv(folder / "log" / f"{name}.csv", index=False, float_format="%.3f")
     truth = {
-        "days": days,
+        "days": round((time_h[-1] - LEAD_H) / 24),
         "consumers": len(names),
         "metered": len(metered),
         "plants": len(records.plants),

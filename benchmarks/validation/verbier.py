@@ -146,13 +146,15 @@ def section(comparison: Comparison) -> Section:
     by_heat = comparison.variants["measured heat and return temperatures"]
     returns_c = [" and ".join(f"{c:.1f}" for c in state.plant_return_c) for state in (by_heat, measured)]
     median_k = comparison.median_error_k()
+    fitted_k, factors = comparison.median_error_k(FITTED), " and ".join(f"{f:.2f}" for f in comparison.loss_factors)
+    rms_k = [np.sqrt(np.mean(comparison.errors_k(name) ** 2)) for name in (HEADLINE, FITTED)]
     far_off = np.abs(errors_k) > 5
     too_hot = (measured.supply_c > comparison.hottest_plant_c).sum()
     text = f"""\
 Two plants, {len(errors_k)} substations, 12 km of pipe and six loops a side, in one averaged state, read with
 `dhngen import opendhn`. The plants are given their measured supply temperatures and shares of the flow. Pipes lose
-heat through wall, insulation and casing to ground at {GROUND_C:g} °C. Nothing is fitted. The first row is the test;
-the others show what its assumptions are worth.
+heat through wall, insulation and casing to ground at {GROUND_C:g} °C. The first row is the test, with nothing
+fitted. The next show what its assumptions are worth, and the last what a calibration adds.
 
 {table(header, rows)}
 
@@ -163,6 +165,12 @@ the others show what its assumptions are worth.
 - {far_off.sum()} substations are more than 5 K off, all with flows of at most
   {comparison.flow_kg_s[far_off].max(initial=0):.3f} kg/s. {too_hot} read hotter than either plant, which no model
   can give.
+- For the last row, the [calibration](calibration.md) saw the temperatures of every second substation, and is judged on
+  the others; then the halves changed places. It had the flow and heat of all, and the one state stood for a log of four
+  days. It found {factors} times the recorded losses. The median error goes from {median_k:.2f} to {fitted_k:.2f} K, and
+  the RMS from {rms_k[0]:.2f} to {rms_k[1]:.2f} K. One state cannot tell a pipe's loss from a meter's offset, and shows
+  nothing of walls, slopes or roughness. The fit was corrected once after a first run on these data, which gave 0.81 K
+  and let some pipes warm their water.
 - With measured heat and return temperatures, the pipes lose {by_heat.loss_kw:.0f} kW, while the meters leave
   {measured.loss_kw:.0f} kW between plants and substations. Water returns to the plants at {returns_c[0]} °C, against
   {returns_c[1]} °C measured.
@@ -183,4 +191,10 @@ doi 10.5281/zenodo.10793816."""
         f"{median_k:.2f} K, but {np.abs(errors_k).max():.0f} K at worst (transcribed data)",
         median_k <= TARGET_K,
     )
-    return Section("Verbier: a measured steady state", text, (check, aim), ("verbier.png", figure))
+    unseen = Check(
+        "Verbier: the same, fitted to the other half",
+        "lower median and RMS errors than unfitted",
+        f"{fitted_k:.2f} K, with an RMS of {rms_k[1]:.2f} K against {rms_k[0]:.2f}",
+        fitted_k < median_k and rms_k[1] < rms_k[0],
+    )
+    return Section("Verbier: a measured steady state", text, (check, aim, unseen), ("verbier.png", figure))

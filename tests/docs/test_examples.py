@@ -22,6 +22,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
         pytest.param("README.md", "output/aroma/figures/overview.png", marks=pytest.mark.slow),
         pytest.param("docs/operating.md", "run/final_state.json", marks=pytest.mark.slow),
         pytest.param("docs/logs.md", "followed/fit.csv", marks=pytest.mark.slow),
+        pytest.param("docs/calibration.md", "fitted/findings.csv", marks=pytest.mark.slow),
         pytest.param("docs/forecast.md", "plan/setpoints.csv", marks=pytest.mark.slow),
         pytest.param("docs/results.md", "frost/summary.json", marks=pytest.mark.slow),
     ],

@@ -19,6 +19,8 @@ from dhngen.network.model import Floats, Pipe, Water
 _ROOT_SPREAD, _LEAST_ROOT = 0.6, 0.3
 _DETERMINED = 0.4  # of that root: a roughness that stays less certain is left as recorded
 _PIPE_SPREAD, _GUESS_SPREAD, _PIPE_WIDE, _LEAST_SHARE = 0.1, 0.3, 10.0, -0.9
+# A pipe with this spread leads mostly to consumers without a meter, and its resistance stands in for their flow.
+_GUESSED_SPREAD = math.hypot(_PIPE_SPREAD, _GUESS_SPREAD / 2)
 _GAUGE_SPREAD, _GAUGE_WIDE = (0.05, 0.005), (2.0, 0.005)  # of its offset [bar], and of the share that it is off
 _MOMENTS, _MOST_PRESSURES = (100, 600), 200_000
 _FOLLOWS = 0.6  # a lift that correlates less with the consumers' need is not set by that
@@ -37,7 +39,10 @@ def fit_friction(circuit: Circuit, flows: Flows, log: Log) -> Outcome:
         model = Pressures(circuit, flows, moments, gauges, by_need)
         prior, whole = _estimated(model, flows)
         if not by_need or _lift_follows(model, whole):
-            outcome, worst = _outcome(model, prior, whole), model.worst_placed(model.state(whole.values)[2])
+            outcome, worst = (
+                _outcome(model, prior, whole, _is_mostly_metered(flows)),
+                model.worst_placed(model.state(whole.values)[2]),
+            )
             if flows.metered.any() and not flows.metered[worst].any():
                 unseen = f'Consumer "{circuit.consumers[worst].id}" seems to decide the lift, and has no flow meter.'
                 advice = "The lift is no more certain than its load, so a meter there would help most."
@@ -63,9 +68,11 @@ def _estimated(model: Pressures, flows: Flows) -> tuple[Prior, Estimate]:
         (len(spread), 0, spread, _PIPE_WIDE, _LEAST_SHARE, odds_by_length(model.circuit.network, model.names)),
         (2 * gauges, 0, np.tile(_GAUGE_SPREAD, gauges), np.tile(_GAUGE_WIDE, gauges), -np.inf),
     )
-    if np.average(flows.metered, weights=flows.consumer_kg_s + 1e-12) < _MOSTLY_METERED:
+    if not _is_mostly_metered(flows):
         unsure = slice(model.pipes.start if _at_plants_only(model) else model.pipes.stop, model.pipes.stop + 1)
         prior.wide[unsure] = prior.spread[unsure]
+    else:
+        prior.wide[model.pipes] = np.where(spread > _GUESSED_SPREAD, spread, _PIPE_WIDE)
     # Who is worst placed by the records may not be so in truth, and the slopes by anyone else's pipes are 0.
     usual = replace(prior, wide=prior.spread) if _at_plants_only(model) else prior
     whole = estimate(model, prior, estimate(partial(model, softness=_SOFTNESS), usual).values)
@@ -78,6 +85,10 @@ def _estimated(model: Pressures, flows: Flows) -> tuple[Prior, Estimate]:
     slight[[*notable, *(rival for at in notable for rival in whole.rivals.get(at, ()))]] = False
     prior = replace(prior, wide=np.where(slight, prior.spread, prior.wide))
     return prior, estimate(model, prior, np.where(slight, prior.mean, whole.values))
+
+
+def _is_mostly_metered(flows: Flows) -> bool:
+    return bool(np.average(flows.metered, weights=flows.consumer_kg_s + 1e-12) > _MOSTLY_METERED)
 
 
 def _at_plants_only(model: Pressures) -> bool:
@@ -99,9 +110,12 @@ def _added_lift_bar(model: Pressures, values: Floats, unknown: int) -> float:
     return float(np.mean(model.lift_bar(model.state(values)[2]) - model.lift_bar(model.state(without)[2])))
 
 
-def _outcome(model: Pressures, prior: Prior, whole: Estimate) -> Outcome:
+def _outcome(model: Pressures, prior: Prior, whole: Estimate, mostly_metered: bool) -> Outcome:
     network, uncertainty = model.circuit.network, whole.uncertainty.tolist()
     held = ~(whole.departs | (np.abs(whole.values - prior.mean) > CERTAIN * whole.uncertainty))
+    # The lift hangs on such pipes together, so that none of them need be certain by itself.
+    guessed = (prior.spread > _GUESSED_SPREAD) & (np.abs(whole.values) > whole.uncertainty / 2)
+    held[model.pipes] &= ~guessed[model.pipes] | (not mostly_metered)
     held[0] &= uncertainty[0] > _DETERMINED
     held[model.pipes.stop :] = False
     values = estimate_holding(model, prior, held, np.where(held, prior.mean, whole.values))
