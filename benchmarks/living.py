@@ -141,20 +141,15 @@ def add_to_log(trace: Trace, log: Path, random: np.random.Generator) -> None:
 def lived(town: Town, hours: int, plan: Callable[[int], Schedule], log: Path | None = None) -> dict:
     """The replays' figures. `plan` gives the schedule from an hour of the week on, and the `log` is added to."""
     state, firsts_h, random = town.actual.state, range(0, hours, EVERY_H), np.random.default_rng(26)
-    summaries, highest_bar = [], []
+    summaries = []
     for first_h in firsts_h:
         network = replace(during(town.actual, first_h, EVERY_H), state=state)
         followed = replay(network, plan(first_h).later(0, network.time.points_h))
         state = state_at_end(followed.trace, followed.dispatch)
         summaries.append(followed.summary())
-        highest_bar += followed.trace.junction_pressure_bar.max(axis=0)[1:].tolist()
         if log is not None:
             add_to_log(followed.trace, log, random)
-    over_bar = np.array(highest_bar) - town.actual.limits.max_pressure_bar
-    return tally(firsts_h, summaries).figures | {
-        "over_bar": over_bar.max(),
-        "over_percent": 100 * np.mean(over_bar > 0.005),
-    }
+    return tally(firsts_h, summaries).figures
 
 
 def week(town: Town, way: str, hours: int) -> dict:
@@ -184,15 +179,16 @@ def times_a_plain_solve(town: Town) -> float:
     return (between - began) / (time.process_time() - between)
 
 
-def row(name: str, way: str, figures: dict, usual: dict) -> str:
+def row(name: str, way: str, figures: dict, usual: dict, hours: int) -> str:
+    over = [breach for breach in figures["breaches"] if breach["limit"] == "max_pressure_bar"]
     cells = (
         name,
         WAYS[way],
         f"{figures['cost_eur']:,.0f}",
         f"{100 * saving_eur(figures, usual) / usual['cost_eur']:.1f}",
         f"{figures['worst_shortfall_k']:.2f}",
-        f"{figures['over_bar']:+.1f}",
-        f"{figures['over_percent']:.1f}",
+        f"{max((each['amount'] for each in over), default=0):.1f}",
+        f"{100 * max((each['hours'] for each in over), default=0) / hours:.1f}",
         ", ".join(f"{count} {status}" for status, count in figures.get("plans", {}).items()),
     )
     return "| " + " | ".join(cells) + " |"
@@ -207,7 +203,7 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="a folder that keeps calibrations and figures for the next run")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", ".* is stale")
-    header = "town | planned by | cost [EUR] | saving [%] | short [K] | peak to limit [bar] | time over it [%] | plans"
+    header = "town | planned by | cost [EUR] | saving [%] | short [K] | over pressure [bar] | of the time [%] | plans"
     print(f"| {header} |\n" + "| --- " * 8 + "|")
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.towns:
@@ -217,7 +213,7 @@ def main() -> None:
                 if not kept.is_file():
                     kept.write_text(json.dumps(week(town, way, 24 * arguments.days)))
                 found[way] = json.loads(kept.read_text())
-                print(row(name, way, found[way], found["habit"]), flush=True)
+                print(row(name, way, found[way], found["habit"], 24 * arguments.days), flush=True)
             if arguments.time:
                 print(f"The morning command takes {times_a_plain_solve(town):.1f} times a plain solve.")
 
