@@ -12,7 +12,7 @@ from dhngen.control.penalty import MARGINS
 from dhngen.control.refinement import tuning
 from dhngen.control.refinement.bounds import share_ranges, supply_floors
 from dhngen.control.refinement.trials import Trial
-from dhngen.network.model import Floats
+from dhngen.network.model import SIDES, Floats
 from dhngen.network.operation import Operation
 from dhngen.network.points import at_points, planned_available_kw
 from dhngen.simulation.trace import between
@@ -120,7 +120,12 @@ def breach_margins(trial: Trial, forecast: Trial | None = None) -> Values:
     keep("load_margin", "min_heat_kw", plants, above(-trace.plant_heat_kw, -heat_kw) / 1000)
     keep("pump_margin", "max_pump_kw", plants, above(trace.plant_pump_kw, plan.pump_kw) / 1000)
     keep("throughput_margin", "min_flow_kg_s", plants, above(-trace.plant_flow_kg_s, -plan.plant_flow_kg_s))
-    keep("pressure_margin", "max_pressure_bar", [None], (1 + spare) * highest_bar.max(0) - plan.pressure_bar.max(0))
+    # Friction grows in proportion, so the margin is that share of the lift which the limit leaves room for.
+    sent, returned = (plan.pressure_bar[plan.circuit.plant_junctions(side)] for side in SIDES)
+    lift_bar, top_bar = (sent - returned).max(axis=0), plan.pressure_bar.max(axis=0)
+    rise_bar = ((1 + spare) * highest_bar.max(axis=0) - top_bar).clip(1e-9)
+    room_bar = (network.limits.max_pressure_bar - top_bar + lift_bar) * (network.time.points_h > trial.given_h)
+    keep("pressure_margin", "max_pressure_bar", [None], room_bar * rise_bar / (lift_bar.clip(0) + rise_bar))
     keep("suction_margin", "min_pressure_bar", [None], (1 + spare) * plan.pressure_bar.min(0) - lowest_bar.min(0))
     ramps = np.array([[source.ramp_kw_h / 1000] for source in network.sources])
     ripple = abs(np.diff(trace.plant_heat_kw[:, trace.points] - heat_kw, prepend=0)) / 1000 / network.time.points_h[1]

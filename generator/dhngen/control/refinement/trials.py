@@ -73,11 +73,14 @@ class Trial:
     # Each error is in units of what is tolerated.
 
     @cached_property
-    def broken(self) -> float:
+    def given_h(self) -> float:
         """While a state's old water arrives, no plan has a say in the flows, nor in the pressures that they take."""
-        circuit = self.plan.operation.circuit
-        time_h, old = circuit.network.time.points_h, old_water_points(circuit)
-        given_h = time_h[int(np.median(old))] if old.max(initial=-1) >= 0 else -1
+        old = old_water_points(circuit := self.plan.operation.circuit)
+        return circuit.network.time.points_h[int(np.median(old))] if old.max(initial=-1) >= 0 else -1
+
+    @cached_property
+    def broken(self) -> float:
+        time_h, given_h = self.plan.operation.circuit.network.time.points_h, self.given_h
         breaches = (
             each.severity
             for each in self.replay.breaches
