@@ -3,7 +3,7 @@
     python -m benchmarks.speed [--release PYTHON]
 
 PYTHON is the interpreter of an environment that has the earlier release. The town needs DHNGEN_DATA to lead to a
-folder that holds verbier-day. It takes about 25 minutes, on Linux or macOS.
+folder that holds verbier-day. It takes about 30 minutes, on Linux or macOS.
 """
 
 import argparse
@@ -28,6 +28,7 @@ from dhngen.network.model import Network, Series
 
 TURNS = 5
 BARE = "--no-verify"
+HARD_DAYS = Path(__file__).parents[1] / "tests" / "faults" / "several-plants"
 
 Command = tuple[Any, ...]  # an interpreter, and the words after `dhngen`
 
@@ -144,6 +145,12 @@ def main() -> None:
             name: in_turns(work, [(sys.executable, "solve", name, BARE, *more) for more in ((), ("--solver", "ipopt"))])
             for name in ("aroma", "street")
         }
+        towns = {f"{n} town{'s' * (n > 1)}": n for n in (1, 10) if town}
+        for name, count in towns.items():
+            write_instance(copies_of(dhngen.load(town), count), work / name)
+            default[name] = [_once((sys.executable, "solve", work / name), work / f"plan of {name}")]
+        hard = {f"several-plants/{name}": (sys.executable, "solve", HARD_DAYS / name) for name in "abcd"}
+        default |= {name: [run] for name, run in zip(hard, in_turns(work, list(hard.values())), strict=True)}
         released = [beside("release", pairs)] if len(pythons) > 1 else []
         print(machine(), by_default(default), *released, growth(work, town), beside("Ipopt", ipopt), sep="\n")
 

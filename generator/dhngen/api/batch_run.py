@@ -12,8 +12,8 @@ from pathlib import Path
 
 import psutil
 
-from dhngen.api.memory import REMEDY, is_out_of_memory
 from dhngen.batch.descendants import kill_descendants
+from dhngen.memory import REMEDY, is_out_of_memory
 
 _LOOK_S = 0.2
 

@@ -12,8 +12,8 @@ from typing import Any
 import click
 
 import dhngen
-from dhngen.api.memory import REMEDY, is_out_of_memory
 from dhngen.cli.common import EXIT_CODES, overwrite
+from dhngen.memory import REMEDY, is_out_of_memory
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _UNHARMED = "Earlier results are as they were."

@@ -10,6 +10,7 @@ from control.plans import network
 from dhngen.control.planner import Planner
 from dhngen.control.runner import Runner
 from dhngen.control.start.simple_plan import simple_replay
+from dhngen.engines.interface import NotApplicable
 from dhngen.modeling.render import data_text
 from dhngen.network.circuit import build_circuit
 from dhngen.results.edits import unsigned
@@ -77,3 +78,17 @@ def test_the_stored_data_are_those_of_the_last_solve(monkeypatch, tmp_path):
     stored = unsigned("data.dat", (result.write(tmp_path) / "model" / "data.dat").read_text(encoding="utf-8"))
     assert without_the_constant(stored) == without_the_constant(seen[-1])
     assert result.summary["objective"] == pytest.approx(result.cost_eur, rel=1e-6)
+
+
+def test_a_round_that_cannot_be_simulated_does_not_leave_the_bare_plan(monkeypatch):
+    again, calls = Planner.plan_again, []
+
+    def fail_once(planner, parameters):
+        calls.append(None)
+        if len(calls) == 1:
+            raise NotApplicable("The reduced solver could not simulate the starting controls.")
+        return again(planner, parameters)
+
+    monkeypatch.setattr(Planner, "plan_again", fail_once)
+    summary = dhngen.solve(network("aroma", {"time.horizon_h": 8})).summary
+    assert (summary["refine"]["shortfall_before_k"] > 0.3, summary["replay"]["holds"]) == (True, True)

@@ -15,6 +15,7 @@ from dhngen.control.refinement.trials import Trial
 from dhngen.control.runner import Plan
 from dhngen.control.start.simple_plan import simple_replay
 from dhngen.engines.interface import EngineError
+from dhngen.memory import is_out_of_memory
 from dhngen.simulation.judging.plans import replay_operation
 from dhngen.simulation.judging.replay import Replay
 from dhngen.simulation.judging.unavoidable import Hottest
@@ -45,8 +46,8 @@ class Refinement:
             self.simple, runner.deadline = simple, (time.monotonic() + settings.deadline) / 2
         try:
             plan = self.planner.plan()
-        except EngineError:
-            if self.simple is None:
+        except EngineError as error:
+            if self.simple is None or is_out_of_memory(error):
                 raise
         else:
             runner.deadline, self.possible = settings.deadline, bool(self.simple) or not plan.violations
