@@ -15,7 +15,7 @@ KEYS = set().union(*(listed(PAGE, heading) for heading in ("Every result", "Plan
 
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
-    """A safe plan with a date, an impossible day, a simulation with a breach, a closed loop and an edited model."""
+    """A safe plan with a date, an impossible day, a simulation with a breach, a closed loop, a spread and an edit."""
     root = tmp_path_factory.mktemp("results")
     dhngen.solve(
         dhngen.load(ROOT / "tests" / "plants" / "on-off", {"time.start": "2024-01-24"}), safe=True, out=root / "safe"
@@ -24,6 +24,7 @@ def folders(tmp_path_factory):
     dhngen.simulate(CASES / "too-little-heat", out=root / "simulation")
     dhngen.operate(CASES / "base", hours=2, horizon=4, out=root / "loop")
     short = dhngen.load(CASES / "base", {"time.horizon_h": 2})
+    dhngen.solve(short, spread=5, out=root / "spread")
     model = dhngen.emit(short, out=tmp_path_factory.mktemp("study"))[0]
     model.write_text(model.read_text() + "var twice {t in POINTS} = 2 * stored_heat[t];")
     dhngen.solve(short, model=model, verify=False, out=root / "edited")
@@ -51,6 +52,7 @@ def test_entries(folders):
         lacking = {
             "safe": {"followed.json", "final_state.json"},
             "impossible": {"followed.json", "final_state.json", "stores.csv"},
+            "spread": {"followed.json", "final_state.json", "stores.csv"},
             "simulation": {"final_state.json", "stores.csv", "setpoints.csv"},
             "loop": {"stores.csv", "setpoints.csv"},
         }

@@ -80,9 +80,8 @@ def test_arrows_point_away_from_the_plant_and_back_however_pipes_are_drawn(backw
     assert min(data["sides"]["supply"]["flow"][8]) < 0
 
 
-def test_a_large_map_skips_time_points_but_not_the_peak_or_the_end(backwards, monkeypatch):
-    monkeypatch.setattr(network_map, "_MOST_NUMBERS", 70)
-    data = network_map.map_data(network_map.map_of(backwards, {}), None)
+def test_a_large_map_skips_time_points_but_not_the_peak_or_the_end(backwards):
+    data = network_map.map_data(network_map.map_of(backwards, {}), None, most_numbers=70)
     assert data["points"] == [0, 5, 8, 10, 12]
     assert (data["first"], len(data["sides"]["return"]["temperature"])) == (2, 5)
 

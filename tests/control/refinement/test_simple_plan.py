@@ -80,6 +80,7 @@ def test_the_stored_data_are_those_of_the_last_solve(monkeypatch, tmp_path):
     assert result.summary["objective"] == pytest.approx(result.cost_eur, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_round_that_cannot_be_simulated_does_not_leave_the_bare_plan(monkeypatch):
     again, calls = Planner.plan_again, []
 
@@ -90,5 +91,5 @@ def test_a_round_that_cannot_be_simulated_does_not_leave_the_bare_plan(monkeypat
         return again(planner, parameters)
 
     monkeypatch.setattr(Planner, "plan_again", fail_once)
-    summary = dhngen.solve(network("aroma", {"time.horizon_h": 8})).summary
+    summary = dhngen.solve(network("aroma")).summary
     assert (summary["refine"]["shortfall_before_k"] > 0.3, summary["replay"]["holds"]) == (True, True)

@@ -255,7 +255,7 @@ NORD_POOL_FORMS = {
 
 
 @pytest.mark.parametrize("day", DAYS)
-@pytest.mark.parametrize(("form", "area"), zip(NORD_POOL_FORMS, ["Tromsø", "Kr.sand", "Tromsø"], strict=True))
+@pytest.mark.parametrize(("form", "area"), [*zip(NORD_POOL_FORMS, ["Tromsø", "Kr.sand", "Tromsø"], strict=True)])
 def test_nord_pools_yearly_file_in_windows_1252(tmp_path, form, area, day):
     file, text = NORD_POOL_FORMS[form]
     folder = downloaded(tmp_path, file, f'column = "{area}"')
