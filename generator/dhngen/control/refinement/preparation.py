@@ -8,12 +8,12 @@ from dhngen.control.loaded_model import LoadedModel, Values
 from dhngen.control.refinement import tuning
 from dhngen.network.circuit import Circuit
 from dhngen.network.model import Floats
-from dhngen.network.old_water import end_floors_c
+from dhngen.network.old_water import end_floors_c, old_water_points
 from dhngen.network.operation import Operation
 from dhngen.network.plants import per_plant
 from dhngen.network.points import supply_range_c
 from dhngen.simulation.handover import state_at_end, with_ends
-from dhngen.simulation.judging.replay import Replay
+from dhngen.simulation.judging.replay import TOLERATED_SHORTFALL_K, Replay
 
 
 def by_residence_time(operation: Operation) -> Circuit:
@@ -48,16 +48,19 @@ def weights(model: LoadedModel, turnover_eur: float, slowness: float) -> Values:
 
 
 def first_floors_c(replay: Replay) -> Floats:
-    """A plan keeps its start or raises it. Unless a state says how it ends, it leaves no cold water on its way."""
+    """Without a state: for the water that left before the plan began, and for that which arrives after its end."""
     trace, network = replay.trace, replay.trace.circuit.network
-    floors_c, first_c = np.zeros((len(network.plants), len(trace.points))), trace.plant_supply_temperature_c[:, :1]
-    if network.state is None and network.time.final_heat == "kept":
-        # The day's end stands in for a state, to tell how long the water takes.
-        ending = with_ends(replace(network, state=state_at_end(trace, replay.dispatch)))
-        assert ending.state is not None
-        most_c = np.minimum(first_c + tuning.WARMER_END_K, supply_range_c(network)[1])
-        floors_c = np.minimum(end_floors_c(replace(trace.circuit, network=ending), ending.state), most_c).clip(0)
-        # The start may yet move, and a floor must stay well within the ramp's reach from wherever that is.
-        floors_c *= per_plant(network, "temperature_ramp_k_h") * network.time.horizon_h > 6 * tuning.WARMER_END_K
-    floors_c[:, :1] = first_c
-    return floors_c
+    first_c, highest_c = trace.plant_supply_temperature_c[:, :1], supply_range_c(network)[1]
+    if network.state is not None:
+        return np.pad(first_c, ((0, 0), (0, network.time.steps)))
+    # The day's end stands in for a state, to tell how long the water takes.
+    ending = replace(trace.circuit, network=with_ends(replace(network, state=state_at_end(trace, replay.dispatch))))
+    assert ending.network.state is not None
+    floors_c = np.minimum(end_floors_c(ending, ending.network.state), first_c + tuning.WARMER_END_K).clip(0)
+    # The start may yet move, and a floor must stay well within the ramp's reach from wherever that is.
+    floors_c *= per_plant(network, "temperature_ramp_k_h") * network.time.horizon_h > 6 * tuning.WARMER_END_K
+    # A free start must outlast the drop until new water arrives, or the plan overheats that water to reach back.
+    old = np.arange(floors_c.shape[1]) <= old_water_points(ending)[:, None]
+    short_k = replay.avoidable_k[ending.consumer_rows].max(where=old, initial=0)
+    floors_c[:, :1] = first_c + (short_k > 0.01) * min(short_k + TOLERATED_SHORTFALL_K, tuning.LARGEST_MARGIN_K)
+    return np.minimum(floors_c, highest_c)
