@@ -66,8 +66,11 @@ def test_the_model_of_a_result_can_be_edited_too(tmp_path):
     path = plan("base", SHORT, verify=True).write(tmp_path / "plan") / "model/model.mod"
     path.write_text(path.read_text() + CAP % "TIMES")
     assert solved(path).cost_eur == pytest.approx(solved(edited(tmp_path / "study", CAP % "TIMES")).cost_eur, rel=1e-6)
-    path.write_text(path.read_text() + "subject to warm {c in CONSUMERS, t in TIMES}: arrival[c,t] >= 71;")
-    with pytest.raises(dhngen.InputError, match="only the refined model has arrival"):
+    path.write_text(
+        path.read_text()
+        + "subject to warm {c in CONSUMERS, t in TIMES}: temperature[inlet[c],t] >= 71 + arrival_margin[c,t];"
+    )
+    with pytest.raises(dhngen.InputError, match="only the refined model has arrival_margin"):
         solved(path)
 
 
