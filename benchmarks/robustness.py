@@ -1,6 +1,6 @@
 """Solves 200 seeded days, and holds each plan against its replay, its simple plan and the bare one.
 
-    python -m benchmarks.robustness --jobs 2 [--seeds FIRST END] [--bare] [--ipopt-seconds 90]
+    python -m benchmarks.robustness --jobs 2 [--seeds FIRST END] [--time-limit 30] [--bare] [--ipopt-seconds 90]
 
 The seeds from 150 on were not used while the refinement was tuned, and are reported apart. `--bare` solves the bare
 model to the end as well, and recomputes its limits from its tables. `--write FOLDER` only writes the instances.
@@ -49,7 +49,7 @@ class Trial:
     promised_share: float  # planned, above followed
     drained_share: float  # heat that the pipes were to keep and did not, over the day's demand
     simple_share: float  # followed, above the simple plan's
-    bare_share: float  # followed, above the bare plan's own
+    bare_share: float | None  # followed, above the bare plan's own
     bare_flaws: list[str] | None
     rough_share: float | None  # the bare plan that the refinement started from, above the one that is solved to the end
     ipopt_share: float | None  # that one, above Ipopt's
@@ -107,12 +107,13 @@ def beside_ipopt(network: Network, bare: Result, seconds: float) -> float | None
     return _above(bare.cost_eur, other.cost_eur) if other.status != "infeasible" else None
 
 
-def trial(seed: int, to_the_end: bool = False, ipopt_seconds: float = 0) -> Trial:
+def trial(seed: int, to_the_end: bool = False, ipopt_seconds: float = 0, time_limit: float | None = None) -> Trial:
     network = random_day(seed)
     began = time.process_time()
-    plan = dhngen.solve(network)
+    plan = dhngen.solve(network, time_limit=time_limit)
     seconds, replay, refine = time.process_time() - began, plan.summary["replay"], plan.summary["refine"]
     bare = dhngen.solve(network, verify=False) if to_the_end or ipopt_seconds else None
+    bare_eur = bare.cost_eur if bare else refine["cost_before_eur"]
     first_kwh, followed_eur = float(plan.totals.stored_heat_kwh[0]), replay["cost_eur"]
     done = Trial(
         seed,
@@ -126,9 +127,9 @@ def trial(seed: int, to_the_end: bool = False, ipopt_seconds: float = 0) -> Tria
         _above(plan.cost_eur, followed_eur),
         _drained_kwh(network, first_kwh, first_kwh + replay["stored_change_kwh"]) / replay["delivered_kwh"],
         _above(followed_eur, refine["simple_cost_eur"]),
-        _above(followed_eur, bare.cost_eur if bare else refine["cost_before_eur"]),
+        bare_eur and _above(followed_eur, bare_eur),
         bare and flaws(bare),
-        bare and _above(refine["cost_before_eur"], bare.cost_eur),
+        bare and refine["cost_before_eur"] and _above(refine["cost_before_eur"], bare.cost_eur),
         beside_ipopt(network, bare, ipopt_seconds) if bare and ipopt_seconds else None,
     )
     print(done, file=sys.stderr)
@@ -181,6 +182,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seeds", type=int, nargs=2, default=(0, SEEDS))
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--time-limit", type=float)
     parser.add_argument("--bare", action="store_true")
     parser.add_argument("--ipopt-seconds", type=float, default=0)
     parser.add_argument("--write", type=Path)
@@ -191,7 +193,7 @@ def main() -> None:
             write_instance(random_day(seed), options.write / str(seed))
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    each = partial(trial, to_the_end=options.bare, ipopt_seconds=options.ipopt_seconds)
+    each = partial(trial, to_the_end=options.bare, ipopt_seconds=options.ipopt_seconds, time_limit=options.time_limit)
     with ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn")) as pool:
         trials = list(pool.map(each, seeds))
     print(machine(), report(trials), sep="\n")
