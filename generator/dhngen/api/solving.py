@@ -140,11 +140,11 @@ def solve(
         checked: dict[str, Any] = {"replay": None, "refine": None, "safe": None}
         if verify or safe:
             best = best or refinement.replayed(plan, {})
-            if safe and not all(day.holds for day in (best.replay, *best.others)):
+            if safe and not all(day.replay.holds for day in (best, *best.other_days)):
                 plan = replace(plan, status="infeasible")
             gain = _gain(refinement, best) if refinement.rounds or safe else None
             checked = {"replay": verdict_of(best.replay).summary(), "refine": gain, "safe": gain if safe else None}
-        checked["spread"] = spread_summary(settings.spread, plain, best) if plain and best and best.others else None
+        checked["spread"] = spread_summary(settings.spread, plain, best) if plain and best and best.other_days else None
         summary = _summary(planner, plan)
     summary["seconds"] |= {"replay": refinement.replay_seconds, "total": time.monotonic() - began}
     summary |= checked

@@ -34,6 +34,7 @@ def hardened(refinement: Refinement, plain: Trial) -> Trial:
 
 
 def spread_summary(spread: float, plain: Trial, best: Trial) -> dict[str, Any]:
+    others = [day.replay for day in best.other_days]
     days = {
         name: {
             "holds": other.holds,
@@ -41,8 +42,8 @@ def spread_summary(spread: float, plain: Trial, best: Trial) -> dict[str, Any]:
             "worst_shortfall_k": other.worst_shortfall_k,
             "breaches": [asdict(breach) for breach in other.breaches],
         }
-        for name, other in zip(_SIGNS, best.others, strict=True)
+        for name, other in zip(_SIGNS, others, strict=True)
     }
     extra_eur = best.replay.cost_eur - plain.replay.cost_eur
-    holds = all(other.holds for other in best.others)
+    holds = all(other.holds for other in others)
     return {"percent": round(100 * spread, 9), "holds": holds, "extra_cost_eur": extra_eur, **days}

@@ -72,9 +72,13 @@ def replan(network: Network, settings: Settings, memory: Memory | None, age_h: f
             raise
         return warm
     solves = 1 + refinement.rounds + (warm.solves if warm else 0)
-    if warm is not None and warm.trial.rank[:2] < replace(best, followed_h=warm.trial.followed_h).rank[:2]:
+    if warm is not None and warm.trial.rank[:2] < _followed(best, warm.trial.followed_h).rank[:2]:
         return replace(warm, solves=solves)
     return Replanned(best, _memory_of(best), solves, afresh=True)
+
+
+def _followed(trial: Trial, hours: float) -> Trial:
+    return replace(trial, followed_h=hours, other_days=tuple(_followed(day, hours) for day in trial.other_days))
 
 
 def _like_the_last(circuit: Circuit, memory: Memory) -> Circuit | None:

@@ -1,9 +1,7 @@
-"""What a replay shows and the model does not, as parameters of the refined model in its names and units.
-
-Each correction takes a trial, with the parameters that it was made with, and gives those for the next solve.
-"""
+"""What a trial's replay shows and its model does not, as parameters of the next solve, in the model's units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +25,7 @@ def uncorrected(model: LoadedModel) -> Values:
 
 def corrected(trial: Trial) -> Values:
     """All corrections. After the first round, margins only grow, so that the rounds cannot swing."""
-    days = trial, *trial.other_days
+    days = trial, *(replace(day, round=trial.round) for day in trial.other_days)
     asked = [arrival_margins(day) | breach_margins(day, trial) | supply_floors(day) for day in days]
     asked += [trial.parameters] * (trial.round > 1)
     margins = {name: np.max([each[name] for each in asked], axis=0) for name in asked[0]}

@@ -64,8 +64,7 @@ class Refinement:
 
     def search(self, parameters: Values, turnover_eur: float, slowness: float = 1.0) -> None:
         """Solves, replays and corrects, round after round, until a plan is true."""
-        priced = weights(self.planner.model, turnover_eur, slowness)
-        last = None
+        priced, last = weights(self.planner.model, turnover_eur, slowness), None
         for round_ in range(1, tuning.MOST_ROUNDS + 1):
             trial = self._solved(parameters, priced, round_)
             if trial is not None and (last is None or self._accepts(trial)):
@@ -82,10 +81,11 @@ class Refinement:
     def replayed(self, plan: Plan, parameters: Values, round_: int = 0) -> Trial:
         began = time.perf_counter()
         days, tell = (self._hottest, *self.other_days), self.planner.settings.progress
-        replay, *others = (replay_operation(plan.operation, tell, day) for day in days)
+        replays = [replay_operation(plan.operation, tell, day) for day in days]
         self.replay_seconds += time.perf_counter() - began
-        trial = Trial(plan, replay, parameters, round_, self._followed_h, tuple(others))
-        self.bare = self.bare or (None if round_ else (plan, replay.cost_eur, replay.worst_shortfall_k))
+        trial, *others = (Trial(plan, replay, parameters, round_, self._followed_h) for replay in replays)
+        trial = replace(trial, other_days=tuple(others))
+        self.bare = self.bare or (None if round_ else (plan, replays[0].cost_eur, replays[0].worst_shortfall_k))
         if round_ and not self._accepts(trial):
             self.rejected = self.rejected or plan
         self.best = min(filter(None, (self.best, trial)), key=self._preference)

@@ -1,7 +1,7 @@
 """A plan beside its replay: how far it is from true."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +27,7 @@ class Trial:
     parameters: Values  # the corrections and margins that it was made with
     round: int = 0  # of its search
     followed_h: float = math.inf  # if another plan takes over, only what happens until then must be true
-    others: tuple[Replay, ...] = ()  # under other demand, in which it is to hold too
+    other_days: tuple["Trial", ...] = ()  # the same plan under other demand, in which it is to hold too
 
     @cached_property
     def switched(self) -> Dispatch | None:
@@ -35,10 +35,6 @@ class Trial:
         operation = self.plan.operation
         differs = self.plan.edited or sources_vary(operation.circuit.network)
         return as_dispatched(operation, self.replay) if differs else None
-
-    @cached_property
-    def other_days(self) -> list["Trial"]:
-        return [replace(self, replay=other, others=()) for other in self.others]
 
     @property
     def tolerated_k(self) -> float:
@@ -70,8 +66,6 @@ class Trial:
         least_k = tuning.SLUG_K if self.round < tuning.STUBBORN_ROUNDS else self.tolerated_k
         return worst_spells(self.replay.trace, np.where(self.short_k > least_k, self.short_k, 0))
 
-    # Each error is in units of what is tolerated.
-
     @cached_property
     def given_h(self) -> float:
         """While a state's old water arrives, no plan has a say in the flows, nor in the pressures that they take."""
@@ -88,27 +82,24 @@ class Trial:
         )
         return max(self.short_k[:, time_h <= self.followed_h].max(initial=0) / self.tolerated_k - 1, 0) + sum(breaches)
 
-    @property
-    def cost_error(self) -> float:
-        dearer_eur = self.replay.cost_eur - self.plan.cost_eur
+    @cached_property
+    def untrue(self) -> float:
+        """By how much its cost and its final heat are further from the replay's than is tolerated, in those units."""
+        plan, replay = self.plan.operation, self.replay
+        dearer_eur = replay.cost_eur - self.plan.cost_eur
         if dearer_eur < 0 and self.switched is not None:
-            dearer_eur = min(max(self.replay.cost_eur - self.switched.cost_eur, dearer_eur), 0)
-        return abs(dearer_eur) / max(tuning.COST_SHARE * self.plan.operation.turnover_eur, 0.005)
-
-    @property
-    def stored_error(self) -> float:
-        operation = self.plan.operation
-        if operation.circuit.network.time.final_heat == "free":
-            return 0.0
-        more_kwh = self.replay.stored_change_kwh - (operation.stored_heat_kwh[-1] - operation.stored_heat_kwh[0])
-        fuller_kwh = self.replay.stores_change_kwh - (operation.level_kwh[:, -1] - operation.level_kwh[:, 0]).sum()
-        more_kwh = max(abs(more_kwh), -fuller_kwh)
-        return float(abs(more_kwh)) / max(tuning.STORED_SHARE * operation.over_the_day(operation.demand_kw), 0.05)
+            dearer_eur = min(max(replay.cost_eur - self.switched.cost_eur, dearer_eur), 0)
+        more_kwh = replay.stored_change_kwh - (plan.stored_heat_kwh[-1] - plan.stored_heat_kwh[0])
+        fuller_kwh = replay.stores_change_kwh - (plan.level_kwh[:, -1] - plan.level_kwh[:, 0]).sum()
+        off_kwh = max(abs(more_kwh), -fuller_kwh) * (plan.circuit.network.time.final_heat == "kept")
+        cost = abs(dearer_eur) / max(tuning.COST_SHARE * plan.turnover_eur, 0.005)
+        stored = off_kwh / max(tuning.STORED_SHARE * plan.over_the_day(plan.demand_kw), 0.05)
+        return float(max(cost - 1, 0) + max(stored - 1, 0))
 
     @property
     def rank(self) -> tuple[float, float, float, float]:
         """Less is better: what the replay breaks, and on other days; what the plan promises wrongly; the cost."""
-        untrue = 0 if math.isfinite(self.followed_h) else max(self.cost_error - 1, 0) + max(self.stored_error - 1, 0)
+        untrue = 0 if math.isfinite(self.followed_h) else self.untrue
         return self.broken, sum(day.broken for day in self.other_days), untrue, self.replay.cost_eur
 
     @property
