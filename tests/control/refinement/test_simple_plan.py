@@ -45,10 +45,11 @@ def test_with_no_time_at_all_the_plan_still_holds(name):
 
 def test_where_the_solver_finds_no_bare_plan_the_simple_one_is_written(monkeypatch):
     def fail(planner):
+        planner.runner.solver = "ipopt"  # which has taken over, and has used up the time
         raise dhngen.EngineError("no usable point")
 
     monkeypatch.setattr(Planner, "plan", fail)
-    result = dhngen.solve(network("two-plants", SHORT))
+    result = dhngen.solve(network("two-plants", SHORT), time_limit=1e-3)
     refine = result.summary["refine"]
     assert (result.summary["replay"]["holds"], refine["simple"], refine["cost_before_eur"]) == (True, True, None)
     assert result.summary["replay"]["cost_eur"] == pytest.approx(refine["simple_cost_eur"], rel=0.01)

@@ -128,12 +128,15 @@ class Refinement:
         if "most_share" in first and not planner.runner.time_is_up:
             planner.model.restore(steady)
             self.search(first, operation.turnover_eur, tuning.SLOWER_SHARES)
-        if not ((before := self.best) and before.beats(simple)):
-            planner.model.restore(steady)
-            planner.runner.deadline = math.inf if planner.runner.solver == "reduced" else planner.settings.deadline
-            pinned = {name: operation.share for name in ("least_share", "most_share") if name in first}
-            self.search(first | pinned, operation.turnover_eur)
-            planner.runner.deadline, self.fell_back = planner.settings.deadline, self.best is not before
+        before, runner, settings = self.best, planner.runner, planner.settings
+        pinned = {name: operation.share for name in ("least_share", "most_share") if name in first}
+        # If Ipopt has taken over, the reduced solver may yet manage this plan, and sooner.
+        for solver in dict.fromkeys((settings.first_solver, runner.solver)):
+            if self.best is before and not (before and before.beats(simple)):
+                planner.model.restore(steady)
+                runner.solver, runner.deadline = solver, math.inf if solver == "reduced" else settings.deadline
+                self.search(first | pinned, operation.turnover_eur)
+        runner.deadline, self.fell_back = settings.deadline, self.best is not before
 
     def _solved(self, parameters: Values, priced: Values, round_: int) -> Trial | None:
         """A margin that cannot be kept is given up and the model solved again, so that a plan pays no penalty."""
