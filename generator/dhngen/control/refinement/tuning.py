@@ -1,4 +1,4 @@
-"""Every number that the refinement is tuned with, and why it has that value."""
+"""The main numbers that the refinement is tuned with, and why they have these values."""
 
 # When a plan is true. Where several plants' waters meet, the replay's own 0.3 K applies: the last tenths are too dear.
 ONE_PLANT_SHORTFALL_K = 0.1
